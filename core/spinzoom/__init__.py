@@ -1,0 +1,1 @@
+"""High-resolution NMR analysis for Bruker TopSpin."""

@@ -1,0 +1,1 @@
+"""The `spinzoom` command."""

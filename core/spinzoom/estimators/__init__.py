@@ -1,0 +1,1 @@
+"""Arrays in, values out: the numerical methods. Nothing here touches a file."""

@@ -1,0 +1,1 @@
+"""The jobs, each defined once for the command line, the daemon, batches and Python."""

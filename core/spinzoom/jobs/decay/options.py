@@ -1,0 +1,7 @@
+"""Options of the `decay` job."""
+
+from spinzoom.jobs.options import JobOptions
+
+
+class DecayOptions(JobOptions):
+    pass

@@ -1,0 +1,24 @@
+"""The options that all jobs share. Each job adds its own in a subclass."""
+
+from pathlib import Path
+
+from pydantic import BaseModel, ConfigDict, Field
+
+
+class JobOptions(BaseModel):
+    """A field is a flag of the command, a keyword in Python and a key in the protocol.
+
+    None means that the job chooses from the data.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    ppm: tuple[tuple[float, float], ...] = Field(
+        default=(), description="A range, limits in either order. Default: the whole spectrum."
+    )
+    procno: int | None = Field(
+        default=None, ge=1, description="Write to this procno. Default: the first free one."
+    )
+    output: Path | None = Field(
+        default=None, description="Write below this folder instead of into the data set."
+    )

@@ -1,0 +1,7 @@
+"""Options of the `peaks` job."""
+
+from spinzoom.jobs.options import JobOptions
+
+
+class PeaksOptions(JobOptions):
+    pass

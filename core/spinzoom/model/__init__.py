@@ -1,0 +1,1 @@
+"""Frozen values with units, which all other layers pass to one another."""

@@ -1,0 +1,61 @@
+"""What was found in a spectrum. An error is one standard error, or None if it is not known."""
+
+import math
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Line:
+    ppm: float
+    width_hz: float
+    """Full width at half height."""
+    amplitude: float
+    """The line's area, which is its share of the signal at time zero."""
+    phase_deg: float
+    snr: float
+    """Height in the plain spectrum over the standard deviation of the noise there."""
+    ppm_error: float | None = None
+    width_error_hz: float | None = None
+    amplitude_error: float | None = None
+    phase_error_deg: float | None = None
+    certain: bool = True
+    """False if the line may be a product of its neighbour's shape."""
+
+    @property
+    def t2_star_s(self) -> float:
+        return 1 / (math.pi * self.width_hz) if self.width_hz > 0 else math.inf
+
+
+@dataclass(frozen=True, kw_only=True)
+class Multiplet:
+    ppm: float
+    integral: float
+    pattern: str
+    """Such as "s", "td" or "ddd", largest coupling first; "m" if it is not first order."""
+    couplings_hz: tuple[float, ...] = ()
+    """One for each coupled spin, largest first."""
+    low_ppm: float
+    high_ppm: float
+    ppm_error: float | None = None
+    integral_error: float | None = None
+    coupling_errors_hz: tuple[float, ...] = ()
+
+    @property
+    def text(self) -> str:
+        """As a journal prints it: `6.63 (td, J = 6.8, 1.7 Hz)`."""
+        if self.pattern == "m":
+            limits = dict.fromkeys(f"{ppm:.2f}" for ppm in (self.high_ppm, self.low_ppm))
+            return f"{'-'.join(limits)} (m)"
+        if not self.couplings_hz:
+            return f"{self.ppm:.2f} ({self.pattern})"
+        distinct = ", ".join(f"{j:.1f}" for j in dict.fromkeys(self.couplings_hz))
+        return f"{self.ppm:.2f} ({self.pattern}, J = {distinct} Hz)"
+
+
+_SPLITTING_NAMES = ("d", "t", "q", "p", "h", "hept", "oct", "non")
+
+
+def pattern_name(couplings_hz: tuple[float, ...]) -> str:
+    """Name a first-order pattern. Equivalent spins must have exactly equal couplings."""
+    spins = [couplings_hz.count(j) for j in sorted(set(couplings_hz), reverse=True)]
+    return "".join(_SPLITTING_NAMES[count - 1] for count in spins) or "s"

@@ -1,0 +1,15 @@
+"""How a running job tells its caller how far it is."""
+
+from collections.abc import Callable
+
+Progress = Callable[[float, str], None]
+"""Called with the share done, from 0 to 1, and a few words on the current step."""
+
+
+def silent(share: float, step: str) -> None:
+    """Report progress to nobody."""
+
+
+def part_of(progress: Progress, start: float, end: float) -> Progress:
+    """Map the progress of one step onto its part of the whole."""
+    return lambda share, step: progress(start + share * (end - start), step)

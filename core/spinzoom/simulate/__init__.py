@@ -1,0 +1,1 @@
+"""Data sets with known contents, for the demo, tests and benchmarks."""

@@ -1,0 +1,27 @@
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The read-only folder of real data sets."""
+    folder = os.environ.get("SPINZOOM_TEST_DATA")
+    if not folder:
+        pytest.skip("SPINZOOM_TEST_DATA does not name a folder of real data sets")
+    return Path(folder)
+
+
+@pytest.fixture
+def real_copy(real_data, tmp_path):
+    """Makes a writable copy of a real data set, such as "aspirin/1"."""
+
+    def copy(name):
+        target = shutil.copytree(real_data / name, tmp_path / name)
+        for path in (target, *target.rglob("*")):
+            path.chmod(0o755)
+        return target
+
+    return copy

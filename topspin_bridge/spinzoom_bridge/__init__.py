@@ -1,0 +1,1 @@
+"""The link to TopSpin: protocol, daemon, client and the `spinzoom-topspin` command."""
