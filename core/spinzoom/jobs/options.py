@@ -16,6 +16,9 @@ class JobOptions(BaseModel):
     ppm: tuple[tuple[float, float], ...] = Field(
         default=(), description="A range, limits in either order. Default: the whole spectrum."
     )
+    integrals: bool = Field(
+        default=False, description="Take the source procno's saved integral regions as ranges."
+    )
     procno: int | None = Field(
         default=None, ge=1, description="Write to this procno. Default: the first free one."
     )

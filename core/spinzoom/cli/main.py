@@ -1,0 +1,47 @@
+"""The `spinzoom` command. It exits with 0 when done, 2 when it refuses and 1 on a fault of ours."""
+
+from typing import Any
+
+import click
+
+from spinzoom._version import __version__
+from spinzoom.cli.job_command import job_command
+from spinzoom.cli.terminal import tolerate_any_text
+from spinzoom.jobs.catalog import JOBS
+from spinzoom.model.errors import RefusedError
+
+INTERRUPTED = 130
+
+
+class _Refusal(click.ClickException):
+    exit_code = 2
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        tolerate_any_text()
+        try:
+            return super().invoke(ctx)
+        except RefusedError as error:
+            raise _Refusal(str(error)) from error
+        except KeyboardInterrupt:
+            click.echo("Interrupted.", err=True)
+            ctx.exit(INTERRUPTED)
+
+
+@click.group(
+    "spinzoom",
+    cls=_Commands,
+    commands=[*map(job_command, JOBS.values())],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, message="spinzoom %(version)s")
+def main() -> None:
+    """Resolve crowded NMR multiplets.
+
+    DATASET is a Bruker expno folder, or a procno folder that gives the referencing and the
+    phase. Each job writes its result as a new procno, and never changes the data.
+    """

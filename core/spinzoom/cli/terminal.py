@@ -1,0 +1,35 @@
+"""What the commands show while they run."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from spinzoom.model.progress import Progress, silent
+
+# A job that ends sooner than this is better off without a flicker.
+BAR_DELAY_S = 0.3
+
+
+@contextmanager
+def progress_bar() -> Iterator[Progress]:
+    """A bar on standard error if that is a terminal, which is gone when the work ends."""
+    if not (sys.stderr and sys.stderr.isatty()):
+        yield silent
+        return
+    from tqdm import tqdm
+
+    layout = "{percentage:3.0f}% |{bar:24}| {elapsed} {desc}"
+    with tqdm(total=1.0, bar_format=layout, leave=False, delay=BAR_DELAY_S, miniters=0) as bar:
+
+        def show(share: float, step: str) -> None:
+            bar.set_description_str(step, refresh=False)
+            bar.update(min(max(share, 0.0), 1.0) - bar.n)
+
+        yield show
+
+
+def tolerate_any_text() -> None:
+    """A name that the console's code page lacks must not fail a job that is done."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")

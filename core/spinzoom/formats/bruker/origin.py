@@ -1,0 +1,124 @@
+"""Finding a data set's folders and parameter files."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from spinzoom.formats.bruker import ownership
+from spinzoom.formats.bruker.parameters import Parameters
+from spinzoom.formats.text import printable, read_text, unreadable
+from spinzoom.model.errors import RefusedError
+
+DEFAULT_PROCNO = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Origin:
+    """An expno and its source procno. The parameters of a file that is absent are empty."""
+
+    expno: Path
+    procno: int
+    acqus: Parameters
+    acqu2s: Parameters
+    procs: Parameters
+    proc: Parameters
+    title: str
+
+    @property
+    def procno_folder(self) -> Path:
+        return self.expno / "pdata" / str(self.procno)
+
+    @property
+    def label(self) -> str:
+        return printable(f"{self.expno.parent.name}/{self.expno.name}")
+
+    @property
+    def pulse_program(self) -> str:
+        return self.acqus.text("PULPROG")
+
+    @property
+    def dimensions(self) -> int:
+        """Of the raw data. A row that was copied out of a series may keep the series' PARMODE."""
+        stated = self.acqus.integer("PARMODE", 0) + 1
+        has_fid, has_ser = (self.expno / "fid").exists(), (self.expno / "ser").exists()
+        if has_fid == has_ser:
+            return stated
+        return 1 if has_fid else max(stated, 2)
+
+    @property
+    def raw_file(self) -> Path:
+        return self.expno / ("fid" if self.dimensions == 1 else "ser")
+
+    @property
+    def processed(self) -> bool:
+        """Whether `procs` describes a spectrum. Until the first transform it holds leftovers."""
+        return self.procs.integer("FT_mod", int("SF" in self.procs)) > 0
+
+
+def open_origin(dataset: Path) -> Origin:
+    """`dataset` is an expno or a procno. A result of ours stands for the procno it came from."""
+    try:
+        expno, procno = _locate(Path(dataset))
+        folder = expno / "pdata" / str(procno)
+        return Origin(
+            expno=expno,
+            procno=procno,
+            acqus=Parameters.read(expno / "acqus"),
+            acqu2s=_optional(expno / "acqu2s"),
+            procs=_optional(folder / "procs"),
+            proc=_settings(folder / "proc"),
+            title=read_text(folder / "title").strip() if (folder / "title").is_file() else "",
+        )
+    except OSError as error:
+        raise unreadable(dataset, error) from error
+
+
+def _locate(dataset: Path) -> tuple[Path, int]:
+    if "\0" in str(dataset):
+        raise RefusedError("The path of the data set holds a NUL character. Type it again.")
+    # Links stay unresolved: pdata may be a link to another disk, and a drive letter to a share.
+    folder = Path(os.path.abspath(dataset))  # noqa: PTH100
+    if not folder.exists():
+        raise RefusedError(f"{folder} does not exist. Check the path of the data set.")
+    if folder.is_file() and folder.name in ("fid", "ser", "acqus", "1r", "2rr", "procs"):
+        folder = folder.parent
+    for candidate in (folder, folder.resolve()):
+        if (candidate / "acqus").exists():
+            return candidate, DEFAULT_PROCNO
+        expno = candidate.parent.parent
+        if candidate.parent.name.lower() == "pdata" and (expno / "acqus").exists():
+            return expno, _source_procno(candidate)
+    raise _not_a_data_set(folder)
+
+
+def _source_procno(folder: Path) -> int:
+    if not ownership.is_number(folder.name):
+        raise RefusedError(f"{folder} is not a procno. Choose a numbered folder in pdata.")
+    earlier = ownership.source_of(folder)
+    return int(folder.name) if earlier is None else earlier
+
+
+def _not_a_data_set(folder: Path) -> RefusedError:
+    if (folder / "acqu").exists():
+        return RefusedError(
+            f"{folder} has no acqus file, so nothing has been acquired yet or the copy is "
+            "incomplete. Wait for the acquisition, or copy the data set again."
+        )
+    inside = sorted(path.parent for path in folder.glob("*/acqus"))
+    cure = f"Choose one of its expnos, such as {inside[0]}." if inside else ""
+    return RefusedError(
+        f"{folder} is not a Bruker expno or procno: there is no acqus file. "
+        + (cure or "Choose the numbered folder that holds fid or ser.")
+    )
+
+
+def _optional(path: Path) -> Parameters:
+    return Parameters.read(path) if path.exists() else Parameters(file=str(path))
+
+
+def _settings(path: Path) -> Parameters:
+    """TopSpin rewrites `proc` whenever a setting changes, and a result can do without it."""
+    try:
+        return _optional(path)
+    except RefusedError:
+        return Parameters(file=str(path))

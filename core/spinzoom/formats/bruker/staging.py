@@ -1,0 +1,91 @@
+"""Folders that appear complete or not at all.
+
+There is no lock, which would have to hold across accounts and machines. A folder is built under
+a hidden name and renamed, and the rename fails if another writer took the place first.
+"""
+
+import errno
+import os
+import platform
+import re
+import secrets
+import shutil
+import time
+import zlib
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+
+# A write takes well under a minute. The rest allows for clocks that disagree.
+ABANDONED_AFTER_S = 24 * 3600
+# On Windows a virus scanner may hold a new file for a moment, which blocks its folder's rename.
+RENAME_PAUSES_S = (0.02, 0.1, 0.4) if os.name == "nt" else ()
+
+_HOST = f"{zlib.crc32(os.fsencode(platform.node())):08x}"
+_HIDDEN = re.compile(r"\.spinzoom-(?P<host>\w{8})-(?P<pid>\d{1,10})-\w{8}(-was-(?P<was>\d+))?")
+
+
+def hidden_path(parent: Path, was: str = "") -> Path:
+    """A new name that tells whose it is, and which procno it holds if one was set aside."""
+    suffix = f"-was-{was}" if was else ""
+    return parent / f".spinzoom-{_HOST}-{os.getpid()}-{secrets.token_hex(4)}{suffix}"
+
+
+def name_before(name: str) -> str:
+    """The name that a folder had before it was set aside, or else the one it has."""
+    match = _HIDDEN.fullmatch(name)
+    return match["was"] if match and match["was"] else name
+
+
+def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    for name, content in files.items():
+        with (folder / name).open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())  # Or a power cut could leave the rename without the data
+
+
+def move(folder: Path, target: Path) -> None:
+    """Rename, or raise FileExistsError if the place is taken."""
+    for pause in (*RENAME_PAUSES_S, None):
+        if os.path.lexists(target):
+            raise FileExistsError(errno.EEXIST, "The place is taken", str(target))
+        try:
+            folder.rename(target)
+            return
+        except OSError as error:
+            if error.errno in (errno.ENOTEMPTY, errno.EEXIST):
+                raise FileExistsError(errno.EEXIST, "The place is taken", str(target)) from error
+            if pause is None or not isinstance(error, PermissionError):
+                raise
+            time.sleep(pause)
+
+
+def discard(folder: Path) -> None:
+    """Renamed first, so that a folder which is half deleted can never be put in place."""
+    with suppress(OSError):
+        doomed = hidden_path(folder.parent)
+        move(folder, doomed)
+        shutil.rmtree(doomed)
+
+
+def clear_leftovers(parent: Path) -> None:
+    """Delete what killed writers left, but put back a procno that they did not get to replace."""
+    for folder in parent.glob(".spinzoom-*"):
+        match = _HIDDEN.fullmatch(folder.name)
+        with suppress(OSError):
+            if not match or folder.is_symlink() or not _is_abandoned(folder, match):
+                continue
+            if match["was"] and not os.path.lexists(parent / match["was"]):
+                move(folder, parent / match["was"])
+            else:
+                discard(folder)
+
+
+def _is_abandoned(folder: Path, name: re.Match[str]) -> bool:
+    import psutil
+
+    if name["host"] == _HOST and not psutil.pid_exists(min(int(name["pid"]), 2**31 - 1)):
+        return True
+    status = folder.stat()
+    return time.time() - max(status.st_mtime, status.st_ctime) > ABANDONED_AFTER_S

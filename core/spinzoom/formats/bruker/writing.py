@@ -1,0 +1,139 @@
+"""Storing a result as procnos: all of them complete, or none."""
+
+import os
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from spinzoom.formats.bruker import ownership, staging
+from spinzoom.formats.bruker.destination import Destination
+from spinzoom.formats.bruker.integrals import regions_file
+from spinzoom.formats.bruker.peaklist import peak_list_file
+from spinzoom.formats.bruker.procno import spectrum_files
+from spinzoom.formats.report import to_json_text
+from spinzoom.formats.source import Source
+from spinzoom.model.errors import RefusedError
+from spinzoom.model.result import Result
+
+# Each lost race means that another writer has finished, so this many can write at once.
+ATTEMPTS = 100
+
+
+def write_result(result: Result, source: Source[Any], destination: Destination) -> Result:
+    """Write each spectrum as a procno, and return the result with its `outputs`."""
+    files = {each.name: spectrum_files(each, result, source) for each in result.spectra}
+    try:
+        with ExitStack() as undo:
+            _prepare(destination, undo)
+            stored = _store(result, files, destination)
+            undo.pop_all()
+    except OSError as error:
+        raise destination.refusal(error) from error
+    return stored
+
+
+def _prepare(destination: Destination, undo: ExitStack) -> None:
+    """Make the expno and its pdata, where they do not exist."""
+    expno = destination.expno
+    for folder in reversed(expno.parents):
+        _make_folder(folder, undo)
+    if not expno.exists():
+        staging.clear_leftovers(expno.parent)
+        built = staging.hidden_path(expno.parent)
+        built.mkdir()
+        try:
+            staging.write_files(built, destination.acquisition)
+            with suppress(FileExistsError):
+                staging.move(built, expno)
+        finally:
+            staging.discard(built)
+    elif not (expno / "acqus").exists():
+        staging.write_files(expno, destination.acquisition)
+    _make_folder(destination.pdata, undo)
+    staging.clear_leftovers(destination.pdata)
+
+
+def _make_folder(folder: Path, undo: ExitStack) -> None:
+    if not folder.exists():
+        folder.mkdir(exist_ok=True)
+        undo.callback(_quietly, folder.rmdir)
+
+
+def _store(result: Result, files: dict[str, dict[str, bytes]], destination: Destination) -> Result:
+    pdata = destination.pdata
+    built = {name: staging.hidden_path(pdata) for name in files}
+    try:
+        for name, folder in built.items():
+            folder.mkdir()
+            staging.write_files(folder, files[name])
+        for _ in range(ATTEMPTS):
+            numbers = destination.numbers(list(files))
+            stored = replace(result, outputs={name: pdata / str(n) for name, n in numbers.items()})
+            for name, folder in built.items():
+                findings = _findings(stored, name)
+                findings[ownership.CHECKSUMS] = ownership.checksums(files[name] | findings)
+                staging.write_files(folder, findings)
+            with suppress(FileExistsError):
+                _put_in_place(built, stored, destination)
+                return stored
+    finally:
+        for folder in built.values():
+            staging.discard(folder)
+    raise RefusedError(f"Too many jobs are writing to {pdata} at once. Try again.")
+
+
+def _findings(stored: Result, name: str) -> dict[str, bytes]:
+    """The report, and for the main spectrum the peaks and the integral regions."""
+    files = {ownership.REPORT: to_json_text(stored).encode()}
+    if name == stored.spectrum.name and stored.spectrum.values.ndim == 1:
+        if stored.lines or stored.multiplets:
+            files["peaklist.xml"] = peak_list_file(stored, stored.outputs[name])
+        if stored.multiplets:
+            files["intrng"] = regions_file(stored.multiplets)
+    return files
+
+
+def _put_in_place(built: dict[str, Path], stored: Result, destination: Destination) -> None:
+    """The main procno goes last, so that whoever sees it finds the others."""
+    replaceable = set()
+    if destination.procno is not None:
+        main = destination.pdata / str(destination.procno)
+        replaceable = {destination.procno, *ownership.companions(main).values()}
+    replaced = []
+    with ExitStack() as undo:
+        for name, target in reversed(list(stored.outputs.items())):
+            if int(target.name) in replaceable and os.path.lexists(target):
+                replaced.append(_set_aside(target, destination, undo))
+            staging.move(built[name], target)
+            undo.callback(_quietly, staging.move, target, built[name])
+        undo.pop_all()
+    for folder in replaced:
+        staging.discard(folder)
+
+
+def _set_aside(procno: Path, destination: Destination, undo: ExitStack) -> Path:
+    destination.check_replaceable(procno, int(procno.name))
+    aside = staging.hidden_path(procno.parent, was=procno.name)
+    try:
+        staging.move(procno, aside)
+    except FileNotFoundError as error:
+        raise FileExistsError("Another writer is replacing it") from error
+    undo.callback(_put_back, aside, procno)
+    destination.check_replaceable(aside, int(procno.name))  # Now nobody can be changing it
+    return aside
+
+
+def _put_back(aside: Path, procno: Path) -> None:
+    try:
+        staging.move(aside, procno)
+    except FileExistsError:  # Another rerun has filled the place
+        if ownership.objection(aside) is None:
+            staging.discard(aside)
+
+
+def _quietly(step: Callable[..., None], *paths: Path) -> None:
+    """A failure to tidy up must not hide the failure that called for it."""
+    with suppress(OSError):
+        step(*paths)
