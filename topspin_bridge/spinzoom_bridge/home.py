@@ -1,0 +1,16 @@
+"""The folder in which spinzoom keeps a user's settings, logs and connection file."""
+
+import os
+from pathlib import Path
+
+HOME_VARIABLE = "SPINZOOM_HOME"
+
+
+def user_folder() -> Path:
+    """`$SPINZOOM_HOME` or `~/.spinzoom`, created if need be.
+
+    The rule is the same on every system because the Jython script has to follow it too.
+    """
+    folder = Path(os.environ.get(HOME_VARIABLE) or Path.home() / ".spinzoom").absolute()
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    return folder
