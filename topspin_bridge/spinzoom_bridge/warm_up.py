@@ -3,12 +3,38 @@
 from functools import partial
 from importlib import import_module
 
+import numpy as np
+
+from spinzoom.formats.report import to_json
 from spinzoom.jobs.catalog import JOBS
+from spinzoom.model.fid import Fid, JresFid
 from spinzoom.model.progress import Progress
 
+SWEEP_HZ, F1_SWEEP_HZ, MHZ = 500.0, 50.0, 500.0
+POINTS, INCREMENTS = 1024, 16
+FILE_MODULES = ("spinzoom.formats.bruker.destination", "spinzoom.formats.bruker.writing")
 
-def _import(job: str, progress: Progress) -> None:
-    import_module(f"spinzoom.jobs.{job}.steps")
+
+def warm_up(name: str, progress: Progress) -> None:
+    job = JOBS[name]
+    for module in FILE_MODULES:
+        import_module(module)
+    rows = _spectrum_with_a_triplet()
+    data = (
+        JresFid(rows, SWEEP_HZ, MHZ, f1_sweep_hz=F1_SWEEP_HZ)
+        if name == "pureshift"
+        else Fid(rows[0], SWEEP_HZ, MHZ, phased=True)
+    )
+    to_json(job.steps.estimate(data, job.options(), progress))
 
 
-WARM_UPS = [partial(_import, job) for job in JOBS]
+def _spectrum_with_a_triplet() -> np.ndarray:
+    """J-resolved, with a singlet for the lineshape. Its first row is the 1D signal."""
+    t2 = np.arange(POINTS) / SWEEP_HZ
+    t = t2 + np.arange(INCREMENTS)[:, None] / F1_SWEEP_HZ
+    triplet = np.cos(np.pi * 7 * t) ** 2 * np.exp(2j * np.pi * 120 * t2)
+    noise = np.random.default_rng(0).normal(0, 0.002, (*t.shape, 2)).view(complex)[..., 0]
+    return (1 + triplet) * np.exp(-np.pi * t) + noise
+
+
+WARM_UPS = [partial(warm_up, name) for name in JOBS]

@@ -1,0 +1,200 @@
+"""What `spinzoom ...` does when it is typed in TopSpin."""
+
+import re
+import sys
+import time
+
+import java.io
+import spinzoom_daemon
+import spinzoom_dialogs
+import spinzoom_doctor
+import spinzoom_settings
+import spinzoom_system
+from spinzoom_settings import JOBS
+from spinzoom_system import Problem, caught
+from spinzoom_topspin import TopSpin, procno_folder
+
+USAGE = """\
+spinzoom [A B]:  zoom the displayed range, or from A to B ppm
+spinzoom zoom | peaks | pureshift | decay [A B | integrals | all] [overlay]
+spinzoom menu | options | cancel | doctor
+spinzoom auto:  unattended, by the automation rules"""
+JOB_WORDS = ("integrals", "all", "overlay")
+
+# The rules set the real limit. This one frees the queue if Python itself hangs.
+AUTO_S = 7200
+# What fits into the status line.
+MULTIPLETS_SHOWN = 3
+
+# The warnings last shown in a dialog, and the expno that they were about.
+_warned = {}
+
+
+def main(arguments, topcmds):
+    topspin = TopSpin(topcmds)
+    words = [_as_text(argument) for argument in arguments]
+    unattended = bool(words) and words[0].lower() == "auto"
+    try:
+        if unattended:
+            _auto(topspin, " ".join(words[1:]).strip('"'))
+        else:
+            _attended(topspin, [word.lower() for word in words], arguments)
+        return
+    except Problem:
+        problem = caught()
+    except spinzoom_system.ERRORS:
+        problem = Problem(_fault())
+    topspin.status(problem.text)
+    if unattended:
+        _log(problem.text)
+    elif problem.code != "cancelled":
+        topspin.tell(problem.text)
+
+
+def _attended(topspin, words, arguments):
+    if words == ["menu"]:
+        words = [spinzoom_dialogs.menu(topspin)]
+    elif not words or words[0] in JOB_WORDS or spinzoom_dialogs.is_number(words[0]):
+        words = ["zoom"] + words
+    command = words[0]
+    if command in JOBS:
+        _run_job(topspin, command, words[1:])
+    elif command == "options":
+        spinzoom_dialogs.edit_options(topspin, *words[1:2])
+    elif command == "cancel":
+        cancelled = spinzoom_daemon.ask({"command": "cancel"})["cancelled"]
+        topspin.status("Cancelled." if cancelled else "There is nothing to cancel.")
+    elif command == "doctor":
+        spinzoom_doctor.report(topspin, arguments)
+    elif command is not None:
+        raise Problem(USAGE)
+
+
+def _run_job(topspin, job, words):
+    source = topspin.dataset()
+    if topspin.in_multiple_display():
+        raise Problem("Leave multiple display first, with the return button of its toolbar.")
+    settings = spinzoom_settings.load()
+    overlay = "overlay" in words or spinzoom_settings.is_on(settings, "overlay")
+    overlay = overlay and topspin.dimensions() == 1
+    where = _where(topspin, [word for word in words if word != "overlay"], settings)
+    if where is None:
+        return
+    remembered = spinzoom_settings.of_job(settings, job)
+    if "output" in settings:
+        remembered["output"] = settings["output"]
+    result = _compute(topspin, job, source, where, remembered)
+    _show(topspin, source, result, "output" in settings, overlay)
+    topspin.status(_summary(result) + _reminder(remembered))
+    _warn(topspin, source, result["warnings"])
+
+
+def _where(topspin, words, settings):
+    """The options that give the ranges, or None if the operator cancels."""
+    if words == ["all"]:
+        return {}
+    if words == ["integrals"] or (not words and spinzoom_settings.is_on(settings, "integrals")):
+        return {"integrals": True}
+    if words:
+        return {"ppm": spinzoom_dialogs.ranges_from(words)}
+    limits = topspin.displayed_range()
+    ranges = [limits] if limits else spinzoom_dialogs.ask_range(topspin)
+    return ranges and {"ppm": ranges}
+
+
+def _compute(topspin, job, source, where, remembered):
+    def progress(share, step):
+        topspin.status("%s %d%%  %s" % (job, 100 * share, step))
+
+    options = dict(remembered)
+    options.update(where)
+    request = {"command": "run", "job": job, "dataset": procno_folder(source), "brief": True}
+    try:
+        return spinzoom_daemon.ask(dict(request, options=options), progress)
+    except Problem:
+        if caught().code == "refused":
+            caught().text += _reminder(remembered)
+        raise
+
+
+def _show(topspin, source, result, elsewhere, overlay):
+    if overlay:
+        topspin.open(source)
+        _show_ranges(topspin, result["ranges"])
+        topspin.begin_overlay()
+    if elsewhere:
+        topspin.open_path(result["output"])
+    else:
+        topspin.open(source[:2] + [_procno(result)] + source[3:])
+    if not overlay:
+        _show_ranges(topspin, result["ranges"])
+
+
+def _show_ranges(topspin, ranges):
+    limits = [limit for pair in ranges for limit in pair]
+    if limits:
+        topspin.show_range(max(limits), min(limits))
+
+
+def _procno(result):
+    return re.split(r"[/\\]", result["output"])[-1]
+
+
+def _summary(result):
+    count = result["line_count"]
+    text = "procno %s, %d line%s" % (_procno(result), count, "" if count == 1 else "s")
+    if 0 < len(result["multiplet_texts"]) <= MULTIPLETS_SHOWN:
+        text += ": " + ", ".join(result["multiplet_texts"])
+    return text + (". Mind the warning in the title." if result["warnings"] else ".")
+
+
+def _reminder(remembered):
+    """An option set last week explains many a surprise."""
+    pairs = ["%s = %s" % (name, remembered[name]) for name in sorted(remembered)]
+    return "\nSet in `spinzoom options`: %s." % ", ".join(pairs) if pairs else ""
+
+
+def _warn(topspin, source, warnings):
+    """A poor shim is worth one dialog, not one for every zoom."""
+    about = (source[:2] + source[3:], warnings)
+    if warnings and _warned.get("last") != about:
+        topspin.tell("\n\n".join(warnings), "spinzoom: warning")
+    _warned["last"] = about
+
+
+def _auto(topspin, folder):
+    """No dialog and no change of the display. The rules, the limit and the log are Python's."""
+    folder = folder or procno_folder(topspin.dataset())
+    code, output = spinzoom_system.run_bridge(["auto", folder], AUTO_S)
+    if code != 0:
+        raise Problem("%s: %s" % (folder, output))
+    topspin.status((output.splitlines() or ["Done."])[-1])
+
+
+def _log(text):
+    """For failures that never reached Python, which logs all others."""
+    try:
+        spinzoom_system.user_folder().mkdirs()
+        stream = java.io.FileOutputStream(spinzoom_system.user_file("automation.log"), True)
+        try:
+            line = "%s %s\n" % (time.strftime("%Y-%m-%d %H:%M:%S"), text)
+            stream.write(line.encode("utf-8"))
+        finally:
+            stream.close()
+    except java.io.IOException:
+        pass  # The status line has it, and nothing may stop the queue.
+
+
+def _fault():
+    trace = sys.exc_info()[2]
+    while trace.tb_next:
+        trace = trace.tb_next
+    facts = (spinzoom_system.describe(caught()), trace.tb_frame.f_code.co_filename, trace.tb_lineno)
+    return "The script failed: %s (%s, line %d).\nSend us the report of `spinzoom doctor`." % facts
+
+
+def _as_text(argument):
+    if isinstance(argument, unicode):
+        return argument
+    text = spinzoom_system.decoded(argument)
+    return argument.decode("latin-1") if u"\ufffd" in text else text
