@@ -1,0 +1,93 @@
+"""What a fitted pole must be like to count as a line.
+
+Real lines are never quite Lorentzian, so at high signal-to-noise a fit would gladly spend several
+poles on each. Such poles give themselves away by crowding, by their phases or by being small.
+"""
+
+import numpy as np
+
+from spinzoom.estimators.capon_apes.pole_fit import PoleFit
+from spinzoom.model.arrays import Mask, Reals
+
+# Separations are in units of two lines' mean width. Equal lines show a dip from 0.58 on.
+RESOLVED = 0.6
+OVERLAPPING = 1.5
+# Lines at one frequency are two if one is this many times wider.
+DISTINCT_WIDTHS = 2.5
+# Overlapping lines have one phase, whereas poles that shape a single line are far apart in it.
+PHASE_TOLERANCE = np.radians(50)
+# Poles this different in width do not shape one another, whatever their phases.
+UNRELATED_WIDTHS = 6.0
+# Poor shimming leaves bumps of up to this share of a line's own wings.
+SHADOW_SHARE = 0.1
+# It can also make a shoulder of up to this share of the line.
+SHOULDER_SHARE = 0.45
+# A line must explain this many times the misfit that is left around it.
+MISFIT_RATIO = 2.0
+# One that its neighbours could stand in for is still listed if it towers this far over the misfit.
+PROMINENCE = 30.0
+
+
+def failing(fit: PoleFit, least_gain: float, final: bool) -> Mask:
+    """The lines to drop next. Of failing neighbours only the weakest: the others may recover."""
+    weaker = _weaker(fit)
+    failed = (fit.gains < least_gain) | overshadowed(fit)
+    failed |= (_clashes(fit, final) & weaker).any(axis=1)
+    return failed & ~((fit.separations < OVERLAPPING) & weaker.T & failed).any(axis=1)
+
+
+def listable(fit: PoleFit) -> Mask:
+    """The lines to report. The rest stand for background, or for a misfit of narrower lines."""
+    widths = fit.half_widths
+    narrower = np.greater.outer(widths, DISTINCT_WIDTHS * widths) & (fit.separations < OVERLAPPING)
+    energies = np.abs(fit.amplitudes) ** 2 * np.sum(np.abs(fit.shapes) ** 2, axis=1)
+    prominent = (energies > PROMINENCE * fit.local_misfits) & ~narrower.any(axis=1)
+    return (-fit.poles.real < fit.band.widest_damping) & (_proven(fit) | prominent)
+
+
+def certain(fit: PoleFit) -> Mask:
+    """False for a shoulder or foot of another line, and for a line that the misfit could hide."""
+    widths, sizes = fit.half_widths, np.abs(fit.amplitudes)
+    ratios = _width_ratios(fit)
+    minor = np.less.outer(sizes, SHOULDER_SHARE * sizes) & (fit.separations < OVERLAPPING)
+    offsets = np.subtract.outer(fit.poles.imag, fit.poles.imag)
+    wings = sizes / widths / (1 + (offsets / widths) ** 2) * (ratios < DISTINCT_WIDTHS)
+    buried = wings.sum(axis=1) > 2 * wings.diagonal()
+    return _proven(fit) & ~buried & ~(minor & (ratios < UNRELATED_WIDTHS)).any(axis=1)
+
+
+def _width_ratios(fit: PoleFit) -> Reals:
+    widths = fit.half_widths
+    return np.maximum.outer(widths, widths) / np.minimum.outer(widths, widths)
+
+
+def _proven(fit: PoleFit) -> Mask:
+    return fit.gains > MISFIT_RATIO * fit.local_misfits
+
+
+def _weaker(fit: PoleFit) -> Mask:
+    """Orders lines by how much they add to the spectrum at their centres. Some take away."""
+    centres = np.abs(np.subtract.outer(fit.poles.imag, fit.band.frequencies)).argmin(axis=1)
+    own = fit.amplitudes * fit.shapes[np.arange(len(centres)), centres]
+    ranks = np.argsort(np.argsort((own * np.exp(-1j * np.angle(fit.band.values[centres]))).real))
+    return np.less.outer(ranks, ranks)
+
+
+def _clashes(fit: PoleFit, final: bool) -> Mask:
+    apart, ratios = fit.separations, _width_ratios(fit)
+    # A peak with a foot passes for two lines only if two lines leave nothing but noise.
+    inexact = np.logical_and.outer(fit.local_misfits > 0, fit.local_misfits > 0) & final
+    centred = apart * (1 + ratios) < 2 * RESOLVED
+    turns = np.abs(np.angle(np.outer(fit.amplitudes, fit.amplitudes.conj())))
+    crowded = (apart < RESOLVED) & (ratios < DISTINCT_WIDTHS)
+    opposed = (apart < OVERLAPPING) & (turns > PHASE_TOLERANCE) & (ratios < UNRELATED_WIDTHS)
+    footed = inexact & centred & (ratios < UNRELATED_WIDTHS)
+    return crowded | opposed | footed
+
+
+def overshadowed(fit: PoleFit, allowance: float = 1.0) -> Mask:
+    """Compares a line's amplitude with what its matched filter takes in from the others."""
+    widths, sizes = fit.half_widths, np.abs(fit.amplitudes)
+    leaks = 2 * widths[:, None] / np.add.outer(widths, widths) / (1 + fit.separations**2)
+    np.fill_diagonal(leaks, 0)
+    return allowance * sizes < SHADOW_SHARE * (leaks @ sizes)
