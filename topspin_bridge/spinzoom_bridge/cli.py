@@ -13,6 +13,10 @@ from spinzoom_bridge.protocol import DaemonError, Message
 
 # Loaded only when called, because the operator waits for `start`.
 COMMANDS = {
+    "install": "spinzoom_install.commands:install",
+    "uninstall": "spinzoom_install.commands:uninstall",
+    "doctor": "spinzoom_install.doctor:doctor",
+    "auto": "spinzoom_bridge.automation.command:auto",
     "start": "spinzoom_bridge.cli:start",
     "status": "spinzoom_bridge.cli:status",
     "stop": "spinzoom_bridge.cli:stop",

@@ -1,0 +1,1 @@
+"""Putting spinzoom into TopSpin, checking it there, and taking it out again."""
