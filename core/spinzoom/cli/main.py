@@ -5,6 +5,8 @@ from typing import Any
 import click
 
 from spinzoom._version import __version__
+from spinzoom.cli.batch import batch
+from spinzoom.cli.demo import demo
 from spinzoom.cli.job_command import job_command
 from spinzoom.cli.terminal import tolerate_any_text
 from spinzoom.jobs.catalog import JOBS
@@ -35,7 +37,7 @@ class _Commands(click.Group):
 @click.group(
     "spinzoom",
     cls=_Commands,
-    commands=[*map(job_command, JOBS.values())],
+    commands=[*map(job_command, JOBS.values()), batch, demo],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, message="spinzoom %(version)s")

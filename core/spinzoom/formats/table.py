@@ -78,7 +78,7 @@ def _cell(value: float | None, width: int, form: str) -> str:
 
 def csv_rows(report: Report) -> Iterator[Report]:
     for kind in ("multiplet", "line"):
-        yield from ({"kind": kind, **entry} for entry in report[f"{kind}s"])
+        yield from ({"kind": kind, **entry} for entry in report.get(f"{kind}s", ()))
     yield from ({"kind": "warning", "text": warning} for warning in report["warnings"])
 
 

@@ -6,13 +6,14 @@ import itertools
 import os
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from spinzoom.formats.bruker import ownership, staging
 from spinzoom.formats.bruker.parameters import Parameters
 from spinzoom.formats.source import Source
+from spinzoom.formats.text import unreadable
 from spinzoom.model.errors import RefusedError
 
 # Bruker's own commands and examples write their scratch results here without asking.
@@ -36,6 +37,21 @@ class Destination:
     @property
     def pdata(self) -> Path:
         return self.expno / "pdata"
+
+    def clear_of_namesake(self) -> "Destination":
+        """Another folder if a different data set of the same name has this one."""
+        if not self.acquisition:
+            return self
+        suffix = "-" + hashlib.sha256(self.acquisition["acqus"]).hexdigest()[:8]
+        folder, acqus = self.expno.parent, self.expno / "acqus"
+        try:
+            if folder.name.endswith(suffix) or not self.expno.exists():
+                return self
+            if acqus.is_file() and acqus.read_bytes() == self.acquisition["acqus"]:
+                return self
+        except OSError as error:
+            raise self.refusal(error) from error
+        return replace(self, expno=folder.with_name(folder.name + suffix) / self.expno.name)
 
     def check(self) -> None:
         """Refuse now what could not be written after the computation."""
@@ -107,7 +123,8 @@ def destination_for(source: Source[Any], procno: int | None, output: Path | None
             f"Procno {procno} is the source, so it is not replaced. "
             "Choose another procno, or none to get the first free one."
         )
-    return Destination(expno=expno, procno=procno, above=above, acquisition=acquisition)
+    destination = Destination(expno=expno, procno=procno, above=above, acquisition=acquisition)
+    return destination.clear_of_namesake()
 
 
 def _expno_below(output: Path, source: Source[Any]) -> tuple[Path, dict[str, bytes]]:
@@ -123,17 +140,14 @@ def _expno_below(output: Path, source: Source[Any]) -> tuple[Path, dict[str, byt
         else:
             name, number = _NOT_IN_FOLDER_NAMES.sub("_", source.label).strip(". ") or "data", "1"
             files = _acquisition_files_for(source)
-        acqus = output / name / number / "acqus"
-        if acqus.exists() and acqus.read_bytes() != files["acqus"]:  # A namesake came first
-            name += "-" + hashlib.sha256(files["acqus"]).hexdigest()[:8]
     except OSError as error:
-        raise RefusedError(
-            f"The output folder {output} cannot be used ({error.strerror}). Choose another."
-        ) from error
+        raise unreadable(source.path, error) from error
     return output / name / number, files
 
 
 def _acquisition_files_for(source: Source[Any]) -> dict[str, bytes]:
     mhz = float(source.mhz)
-    content = Parameters().updated(BF1=mhz, SFO1=mhz, NUC1=source.nucleus, PARMODE=0).to_bytes()
+    acqus = Parameters().updated(BF1=mhz, SFO1=mhz, NUC1=source.nucleus, PARMODE=0)
+    # The checksum tells files of one name apart, as a cohort has many.
+    content = acqus.updated(USERA1=ownership.digest(source.path)).to_bytes()
     return {"acqu": content, "acqus": content}

@@ -42,16 +42,16 @@ def objection(procno: Path) -> str | None:
 
 def _changed_files(procno: Path) -> list[str]:
     listed = (line.split("  ") for line in (procno / CHECKSUMS).read_text("ascii").splitlines())
-    recorded = {name: digest for digest, name in listed}
+    recorded = {name: checksum for checksum, name in listed}
     present = {path.name for path in procno.iterdir()} - _INCIDENTAL - {CHECKSUMS}
     return sorted(
         name
         for name in present | set(recorded)
-        if name not in present or name not in recorded or _digest(procno / name) != recorded[name]
+        if name not in present or name not in recorded or digest(procno / name) != recorded[name]
     )
 
 
-def _digest(path: Path) -> str:
+def digest(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
@@ -75,16 +75,23 @@ def source_of(procno: Path) -> int | None:
     return number if isinstance(number, int) and number >= 0 and not reprocessed else None
 
 
+def is_main(procno: Path, report: Mapping[str, Any]) -> bool:
+    """Whether the procno holds the main spectrum of the result that it reports."""
+    return _number_in(report.get("output")) == procno.name
+
+
+def _number_in(path: object) -> str:
+    """Only the number counts, since the data set may have moved, even to another system."""
+    return PureWindowsPath(str(path)).name
+
+
 def companions(procno: Path) -> dict[str, int]:
     """The untouched further procnos of the result whose main procno this is, by spectrum."""
     report = read_report(procno)
     outputs = report.get("outputs")
-    if not isinstance(outputs, dict):
+    if not isinstance(outputs, dict) or not is_main(procno, report):
         return {}
-    # Only the numbers count, since the data set may have moved, even to another system.
-    numbers = {name: PureWindowsPath(str(path)).name for name, path in outputs.items()}
-    if next(iter(numbers.values()), None) != procno.name:
-        return {}
+    numbers = {name: _number_in(path) for name, path in outputs.items()}
     return {
         name: int(number)
         for name, number in list(numbers.items())[1:]

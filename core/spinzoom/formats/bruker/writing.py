@@ -26,7 +26,11 @@ def write_result(result: Result, source: Source[Any], destination: Destination) 
     files = {each.name: spectrum_files(each, result, source) for each in result.spectra}
     try:
         with ExitStack() as undo:
-            _prepare(destination, undo)
+            _make_expno(destination, undo)
+            destination = destination.clear_of_namesake()  # One may have come since the check
+            _make_expno(destination, undo)
+            _make_folder(destination.pdata, undo)
+            staging.clear_leftovers(destination.pdata)
             stored = _store(result, files, destination)
             undo.pop_all()
     except OSError as error:
@@ -34,25 +38,21 @@ def write_result(result: Result, source: Source[Any], destination: Destination) 
     return stored
 
 
-def _prepare(destination: Destination, undo: ExitStack) -> None:
-    """Make the expno and its pdata, where they do not exist."""
+def _make_expno(destination: Destination, undo: ExitStack) -> None:
     expno = destination.expno
+    if expno.exists():
+        return
     for folder in reversed(expno.parents):
         _make_folder(folder, undo)
-    if not expno.exists():
-        staging.clear_leftovers(expno.parent)
-        built = staging.hidden_path(expno.parent)
-        built.mkdir()
-        try:
-            staging.write_files(built, destination.acquisition)
-            with suppress(FileExistsError):
-                staging.move(built, expno)
-        finally:
-            staging.discard(built)
-    elif not (expno / "acqus").exists():
-        staging.write_files(expno, destination.acquisition)
-    _make_folder(destination.pdata, undo)
-    staging.clear_leftovers(destination.pdata)
+    staging.clear_leftovers(expno.parent)
+    built = staging.hidden_path(expno.parent)
+    built.mkdir()
+    try:
+        staging.write_files(built, destination.acquisition)
+        with suppress(FileExistsError):
+            staging.move(built, expno)
+    finally:
+        staging.discard(built)
 
 
 def _make_folder(folder: Path, undo: ExitStack) -> None:

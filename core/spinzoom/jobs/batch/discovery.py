@@ -1,0 +1,82 @@
+"""Finding the data sets below some folders, and telling which of them fit a job."""
+
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from spinzoom.formats.bruker.origin import open_origin
+from spinzoom.jobs.batch.task import Outcome
+from spinzoom.jobs.options import JobOptions
+from spinzoom.model.errors import RefusedError
+
+_NIFTI_SUFFIXES = (".nii", ".nii.gz")
+_SERIES_JOBS = ("pureshift",)
+_NIFTI_JOBS = ("decay",)
+
+
+def find_datasets(
+    job: str, folders: Iterable[Path], options: JobOptions, nucleus: str | None = None
+) -> tuple[list[Path], list[Outcome]]:
+    """The data sets to run, each once, and those that were passed over, with the reason."""
+    chosen, passed_over = [], []
+    # Neither the output folder nor a reference is data to work on.
+    seen = {each.resolve() for _, each in options if isinstance(each, Path)}
+    for folder in folders:
+        if not folder.exists():
+            raise RefusedError(f"{folder} does not exist. Check the path.")
+        top = Path(os.path.abspath(folder))  # noqa: PTH100
+        if options.output and top.resolve() == options.output.resolve():
+            seen.discard(top.resolve())
+        for found in _walk(top, job in _NIFTI_JOBS, seen):
+            if isinstance(found, Outcome):
+                passed_over.append(found)
+            elif objection := _objection(found, job, nucleus):
+                passed_over.append(objection)
+            else:
+                chosen.append(found)
+    return chosen, passed_over
+
+
+def _walk(path: Path, nifti: bool, seen: set[Path]) -> Iterator[Path | Outcome]:
+    try:
+        is_nifti = nifti and path.name.lower().endswith(_NIFTI_SUFFIXES) and path.is_file()
+        if not (is_nifti or path.is_dir()) or (real := path.resolve()) in seen:
+            return
+        seen.add(real)  # Links are followed, and may lead in a circle
+        if is_nifti or path.parent.name == "pdata":
+            yield path
+            return
+        names = [each.name for each in path.iterdir()]
+    except OSError as error:
+        yield Outcome(path, "refused", message=f"It cannot be read ({error.strerror}).")
+        return
+    if {"acqus", "fid", "ser"}.intersection(names) and {"acqus", "acqu", "pdata"} & set(names):
+        yield path
+        return
+    for name in sorted(names, key=natural_order):
+        if not name.startswith("."):
+            yield from _walk(path / name, nifti, seen)
+
+
+def natural_order(name: str) -> tuple[int, str]:
+    """Expno 2 before expno 10."""
+    return (len(name) if name.isdigit() else 2**16, name)
+
+
+def _objection(dataset: Path, job: str, nucleus: str | None) -> Outcome | None:
+    if dataset.is_file():
+        return None
+    try:
+        origin = open_origin(dataset)
+        found = origin.acqus.text("NUC1", "1H")
+        if origin.dimensions != (2 if job in _SERIES_JOBS else 1):
+            reason = f"It is a {origin.dimensions}D data set."
+        elif nucleus and found.lower() != nucleus.lower():
+            reason = f"Its nucleus is {found}."
+        elif not origin.raw_file.exists():
+            reason = "It has no raw data."
+        else:
+            return None
+    except RefusedError as error:
+        return Outcome(dataset, "refused", message=str(error))
+    return Outcome(dataset, "skipped", message=reason)
