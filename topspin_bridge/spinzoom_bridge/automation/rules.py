@@ -3,6 +3,7 @@
 import os
 import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -104,7 +105,7 @@ def _parse(text: str) -> dict[str, Any]:
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().split("\n")[-1]
         raise RefusedError(
-            f"{printable(str(error)):.200}: {printable(line.strip()):.80}\n"
+            f"{printable(str(error)):.200}: `{printable(line.strip()):.80}`. "
             "Write text in straight quotes, a Windows path in 'single quotes', "
             "and numbers with a decimal point."
         ) from None
@@ -169,4 +170,9 @@ def _explained(error: ValidationError) -> str:
 
 def _matches(text: str, pattern: str) -> bool:
     """Only * and ? are special, since names and titles hold brackets."""
-    return fnmatchcase(text.casefold(), pattern.strip().casefold().replace("[", "[[]"))
+    return fnmatchcase(_folded(text), _folded(pattern).replace("[", "[[]"))
+
+
+def _folded(text: str) -> str:
+    """Without the differences that nobody sees, such as macOS's two characters for an é."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
