@@ -14,7 +14,7 @@ PYTHON = None
 LIBRARY = None
 
 # Each may import those before it.
-MODULES = "system json zmtp daemon settings topspin dialogs doctor commands".split()
+MODULES = "system json zmtp daemon settings topspin dialogs doctor auto commands".split()
 
 
 def source_file(name):
@@ -36,11 +36,15 @@ def load(name):
 def commands_module():
     files = [source_file(name) for name in MODULES]
     stamp = (PYTHON, LIBRARY, [(each.lastModified(), each.length()) for each in files])
-    if getattr(sys.modules.get("spinzoom_commands"), "stamp", None) != stamp:
-        modules = [load(name) for name in MODULES]
-        modules[0].python = PYTHON
-        modules[-1].stamp = stamp
-    return sys.modules["spinzoom_commands"]
+    imp.acquire_lock()  # A double click starts two scripts.
+    try:
+        if getattr(sys.modules.get("spinzoom_commands"), "stamp", None) != stamp:
+            modules = dict([(name, load(name)) for name in MODULES])
+            modules["system"].python = PYTHON
+            modules["commands"].stamp = stamp
+        return sys.modules["spinzoom_commands"]
+    finally:
+        imp.release_lock()
 
 
 def main(arguments, topcmds):

@@ -1,10 +1,8 @@
 """What `spinzoom ...` does when it is typed in TopSpin."""
 
 import re
-import sys
-import time
 
-import java.io
+import spinzoom_auto
 import spinzoom_daemon
 import spinzoom_dialogs
 import spinzoom_doctor
@@ -21,8 +19,6 @@ spinzoom menu | options | cancel | doctor
 spinzoom auto:  unattended, by the automation rules"""
 JOB_WORDS = ("integrals", "all", "overlay")
 
-# The rules set the real limit. This one frees the queue if Python itself hangs.
-AUTO_S = 7200
 # What fits into the status line.
 MULTIPLETS_SHOWN = 3
 
@@ -33,22 +29,16 @@ _warned = {}
 def main(arguments, topcmds):
     topspin = TopSpin(topcmds)
     words = [_as_text(argument) for argument in arguments]
-    unattended = bool(words) and words[0].lower() == "auto"
-    try:
-        if unattended:
-            _auto(topspin, " ".join(words[1:]).strip('"'))
-        else:
-            _attended(topspin, [word.lower() for word in words], arguments)
+    if words and words[0].lower() == "auto":
+        spinzoom_auto.run(topspin, " ".join(words[1:]).strip('"'))
         return
-    except Problem:
-        problem = caught()
+    try:
+        _attended(topspin, [word.lower() for word in words], arguments)
     except spinzoom_system.ERRORS:
-        problem = Problem(_fault())
-    topspin.status(problem.text)
-    if unattended:
-        _log(problem.text)
-    elif problem.code != "cancelled":
-        topspin.tell(problem.text)
+        problem = spinzoom_system.caught_problem()
+        topspin.status(problem.text)
+        if problem.code != "cancelled":
+            topspin.tell(problem.text)
 
 
 def _attended(topspin, words, arguments):
@@ -160,37 +150,6 @@ def _warn(topspin, source, warnings):
     if warnings and _warned.get("last") != about:
         topspin.tell("\n\n".join(warnings), "spinzoom: warning")
     _warned["last"] = about
-
-
-def _auto(topspin, folder):
-    """No dialog and no change of the display. The rules, the limit and the log are Python's."""
-    folder = folder or procno_folder(topspin.dataset())
-    code, output = spinzoom_system.run_bridge(["auto", folder], AUTO_S)
-    if code != 0:
-        raise Problem("%s: %s" % (folder, output))
-    topspin.status((output.splitlines() or ["Done."])[-1])
-
-
-def _log(text):
-    """For failures that never reached Python, which logs all others."""
-    try:
-        spinzoom_system.user_folder().mkdirs()
-        stream = java.io.FileOutputStream(spinzoom_system.user_file("automation.log"), True)
-        try:
-            line = "%s %s\n" % (time.strftime("%Y-%m-%d %H:%M:%S"), text)
-            stream.write(line.encode("utf-8"))
-        finally:
-            stream.close()
-    except java.io.IOException:
-        pass  # The status line has it, and nothing may stop the queue.
-
-
-def _fault():
-    trace = sys.exc_info()[2]
-    while trace.tb_next:
-        trace = trace.tb_next
-    facts = (spinzoom_system.describe(caught()), trace.tb_frame.f_code.co_filename, trace.tb_lineno)
-    return "The script failed: %s (%s, line %d).\nSend us the report of `spinzoom doctor`." % facts
 
 
 def _as_text(argument):

@@ -32,6 +32,18 @@ def caught():
     return sys.exc_info()[1]
 
 
+def caught_problem():
+    """The error being handled as a Problem. An unforeseen one says where it arose."""
+    if isinstance(caught(), Problem):
+        return caught()
+    trace = sys.exc_info()[2]
+    while trace.tb_next:
+        trace = trace.tb_next
+    place = "%s, line %d" % (trace.tb_frame.f_code.co_filename, trace.tb_lineno)
+    cure = "Send us the report of `spinzoom doctor`."
+    return Problem("The script failed: %s (%s).\n%s" % (describe(caught()), place, cure))
+
+
 def describe(error):
     if isinstance(error, Problem):
         return error.text

@@ -3,11 +3,14 @@
 import re
 
 import spinzoom_system
+import thread
 from spinzoom_system import Problem
 
 TITLE = "spinzoom"
 # TopSpin's dialogs do not break lines.
 _LINE = re.compile(r"(.{1,90})(?: +|$)|(\S+) *")
+# After a double click, one script must not save the plot limits that the other has just zeroed.
+_plot_limits_lock = thread.allocate_lock()
 
 
 def procno_folder(dataset):
@@ -69,22 +72,12 @@ class TopSpin:
             return False
 
     def displayed_range(self):
-        """The limits of the direct axis in ppm, or None if TopSpin does not give them.
-
-        `dpl` stores them in F1P and F2P, which are also the operator's plot limits, so those
-        of every axis are put back. They are zeroed first, or a `dpl` that failed in silence
-        would pass off old limits as the displayed ones.
-        """
-        saved = self._plot_limits()
+        """The limits of the direct axis in ppm, or None if TopSpin does not give them."""
+        _plot_limits_lock.acquire()
         try:
-            self._put([("F1P", "0"), ("F2P", "0")])
-            if self._direct_limits() != (0, 0):
-                return None
-            self.api["XCMD"]("dpl")
-            left, right = self._direct_limits()
-            return (left, right) if left != right else None
+            return self._range_by_dpl()
         finally:
-            self._put(saved)
+            _plot_limits_lock.release()
 
     def open(self, dataset):
         self.api["RE"](list(dataset), "y")
@@ -110,6 +103,23 @@ class TopSpin:
         except spinzoom_system.ERRORS:
             return False
         return True
+
+    def _range_by_dpl(self):
+        """`dpl` overwrites the operator's plot limits F1P and F2P, so they are put back.
+
+        They are zeroed first, or a `dpl` that failed in silence would pass off old limits as
+        the displayed ones.
+        """
+        saved = self._plot_limits()
+        try:
+            self._put([("F1P", "0"), ("F2P", "0")])
+            if self._direct_limits() != (0, 0):
+                return None
+            self.api["XCMD"]("dpl")
+            left, right = self._direct_limits()
+            return (left, right) if left != right else None
+        finally:
+            self._put(saved)
 
     def _plot_limits(self):
         get = self.api["GETPAR"]

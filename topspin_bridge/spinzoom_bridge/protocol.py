@@ -9,6 +9,7 @@ HOST = "127.0.0.1"
 
 # A request is a path and a few options; a thousand ranges take 40 kB.
 MAX_REQUEST_BYTES = 64 * 1024
+TOO_LONG = f"A request may have {MAX_REQUEST_BYTES} bytes. Ask for fewer ranges."
 # A frame above this is not even read: ZeroMQ closes the connection on seeing its length.
 MAX_FRAME_BYTES = 1024 * 1024
 # A job sends progress at least this often, so silence means trouble and a lost client is noticed.

@@ -6,7 +6,14 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, field_validator
 
-from spinzoom_bridge.protocol import MAX_REQUEST_BYTES, PROTOCOL, Code, DaemonError, decode
+from spinzoom_bridge.protocol import (
+    MAX_REQUEST_BYTES,
+    PROTOCOL,
+    TOO_LONG,
+    Code,
+    DaemonError,
+    decode,
+)
 
 # The slowest job on a real set takes about a minute.
 DEFAULT_TIME_LIMIT_S = 600.0
@@ -53,9 +60,7 @@ def parse_request(frames: list[bytes], token: str) -> Request:
     if len(frames) != 2 or frames[0]:
         raise DaemonError(Code.MALFORMED, "A request is an empty frame and one frame of JSON.")
     if len(frames[1]) > MAX_REQUEST_BYTES:
-        raise DaemonError(
-            Code.MALFORMED, f"A request may have {MAX_REQUEST_BYTES} bytes. Ask for fewer ranges."
-        )
+        raise DaemonError(Code.MALFORMED, TOO_LONG)
     message = decode(frames[1])
     _check_token(message.pop("token", None), token)
     _check_protocol(message.pop("protocol", None))
