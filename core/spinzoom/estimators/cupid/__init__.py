@@ -1,0 +1,1 @@
+"""Pure shift spectra from J-resolved data by parameter estimation (CUPID)."""

@@ -1,0 +1,175 @@
+"""From a J-resolved signal to its multiplets: survey, calibrate, then fit region by region."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from spinzoom.estimators.cupid.distortion import Distortion, shared_distortion
+from spinzoom.estimators.cupid.findings import RegionFit, Rejected, Signal
+from spinzoom.estimators.cupid.multiplet_fit import fit_multiplets
+from spinzoom.estimators.cupid.phase import Phase, shared_phase
+from spinzoom.estimators.cupid.pilots import Pilot, pilots_of
+from spinzoom.estimators.cupid.published import fit_published
+from spinzoom.estimators.cupid.regions import Region, Spectra, find_regions, given_region
+from spinzoom.estimators.cupid.screening import coupled_parents
+from spinzoom.estimators.cupid.survey import Survey
+from spinzoom.model.fid import JresFid
+from spinzoom.model.progress import Progress, part_of, silent
+
+Outcome = TypeVar("Outcome")
+Limits = tuple[float, float]
+
+PILOT_REGIONS = 12
+CALIBRATION_SHARE = 0.15
+# NumPy holds Python's lock between its small operations, so more threads only wait.
+MOST_THREADS = 2
+PROGRESS_INTERVAL_S = 0.2
+# The default threshold is the paper's, but does not follow a short t1 beyond this.
+LARGEST_THRESHOLD_HZ = 2.0
+# The partner of a strongly coupled multiplet may lie this far outside the range asked for.
+PARTNER_REACH_HZ = 40.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Choices:
+    """None means that the data decide. Limits are in Hz from the carrier, lower first."""
+
+    published: bool = False
+    f1_sense: int = 1
+    ranges_hz: Sequence[Limits] = ((-np.inf, np.inf),)
+    regions_hz: Sequence[Limits] | None = None
+    phase: Phase | None = None
+    order: int | None = None
+    threshold_hz: float | None = None
+    threads: int | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Analysis:
+    """Everything is in order of rising frequency."""
+
+    fits: dict[Region, RegionFit]
+    signals: tuple[Signal, ...]
+    rejected: tuple[Rejected, ...]
+    strongly_coupled_hz: tuple[Limits, ...]
+    """The shifts of pairs of multiplets between which an artefact was found."""
+    unit: float
+    """What the areas of ridges and signals are to be multiplied by."""
+    phase: Phase
+    distortion: Distortion
+    threshold_hz: float
+
+
+def analyse(
+    fid: JresFid, survey: Survey, choices: Choices, progress: Progress = silent
+) -> Analysis:
+    # The many small products run faster on one thread each, and give the same bits every time.
+    with threadpool_limits(1):
+        found = find_regions(survey, choices.f1_sense)
+        pilots = _pilots(fid, survey, found, choices, part_of(progress, 0, CALIBRATION_SHARE))
+        distortion = shared_distortion(fid, pilots, correct=not choices.published)
+        phase = choices.phase or shared_phase(pilots, fid.sweep_hz).turned(distortion.phase)
+        spectra = Spectra(distortion.removed_from(fid), survey, choices.f1_sense, phase)
+        threshold_hz = choices.threshold_hz or _threshold_hz(fid, choices.published)
+
+        def fit(region: Region) -> RegionFit:
+            band = spectra.band(region)
+            if choices.published:
+                return fit_published(band, region, choices.order, threshold_hz)
+            return fit_multiplets(
+                band, region, choices.order, threshold_hz, distortion.broadening_hz
+            )
+
+        regions = _wanted_regions(survey, found, choices)
+        fitting = part_of(progress, CALIBRATION_SHARE, 1)
+        fits = _in_parallel(fit, regions, choices.threads, fitting, "Region")
+    signals, rejected, pairs = _screened(fits, choices)
+    return Analysis(
+        fits=dict(zip(regions, fits, strict=True)),
+        signals=tuple(sorted(signals, key=lambda signal: signal.shift_hz)),
+        rejected=tuple(sorted(rejected, key=lambda each: each.ridge.shift_hz)),
+        strongly_coupled_hz=tuple(sorted(pairs)),
+        unit=spectra.unit,
+        phase=phase,
+        distortion=distortion,
+        threshold_hz=threshold_hz,
+    )
+
+
+def _pilots(
+    fid: JresFid, survey: Survey, regions: Sequence[Region], choices: Choices, progress: Progress
+) -> list[Pilot]:
+    """From the tallest regions of the whole spectrum, whatever range was asked for."""
+    spectra = Spectra(fid, survey, choices.f1_sense)
+    tallest = sorted(regions, key=lambda r: -survey.tallest(r.low_hz, r.high_hz))[:PILOT_REGIONS]
+
+    def fit(region: Region) -> list[Pilot]:
+        return pilots_of(spectra.band(region), region.low_hz, region.high_hz)
+
+    found = _in_parallel(fit, tallest, choices.threads, progress, "Phasing: region")
+    return [pilot for pilots in found for pilot in pilots]
+
+
+def _threshold_hz(fid: JresFid, published: bool) -> float:
+    """Equation 4: the digital resolution of the less well resolved dimension."""
+    resolution_hz = max(1 / fid.duration_s, fid.f1_sweep_hz / len(fid.samples))
+    return resolution_hz if published else min(resolution_hz, LARGEST_THRESHOLD_HZ)
+
+
+def _wanted_regions(survey: Survey, found: Sequence[Region], choices: Choices) -> list[Region]:
+    if choices.regions_hz is not None:
+        found = [given_region(survey, *limits) for limits in choices.regions_hz]
+    reach = PARTNER_REACH_HZ
+    return [
+        region
+        for region in found
+        if any(
+            region.low_hz - reach < b and a < region.high_hz + reach for a, b in choices.ranges_hz
+        )
+    ]
+
+
+def _screened(
+    fits: Sequence[RegionFit], choices: Choices
+) -> tuple[list[Signal], list[Rejected], set[Limits]]:
+    """Without what lies outside the ranges, and with strong coupling artefacts rejected."""
+
+    def wanted(shift_hz: float) -> bool:
+        return any(low <= shift_hz <= high for low, high in choices.ranges_hz)
+
+    found = [signal for fit in fits for signal in fit.signals]
+    rejected = [each for fit in fits for each in fit.rejected if wanted(each.ridge.shift_hz)]
+    signals, pairs = [], set()
+    for signal in (each for each in found if wanted(each.shift_hz)):
+        if not choices.published and (parents := coupled_parents(signal, found)):
+            pairs.add((parents[0].shift_hz, parents[1].shift_hz))
+            rejected += [Rejected(ridge, "strong coupling artefact") for ridge in signal.ridges]
+        else:
+            signals.append(signal)
+    return signals, rejected, pairs
+
+
+def _in_parallel(
+    task: Callable[[Region], Outcome],
+    regions: Sequence[Region],
+    threads: int | None,
+    progress: Progress,
+    label: str,
+) -> list[Outcome]:
+    """Progress is reported from the calling thread, and an error that it raises stops the rest."""
+    pool = ThreadPoolExecutor(threads or min(MOST_THREADS, os.cpu_count() or 1))
+    try:
+        futures = [pool.submit(task, region) for region in regions]
+        for done, future in enumerate(futures):
+            while True:
+                progress(done / len(futures), f"{label} {done + 1} of {len(futures)}")
+                if wait([future], PROGRESS_INTERVAL_S).done:
+                    break
+        return [future.result() for future in futures]
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)

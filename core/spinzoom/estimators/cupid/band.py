@@ -1,0 +1,95 @@
+"""A band of F2 bins from all increments, and what a line looks like in it.
+
+A damped line's transform is a geometric sum, so the model is exact without a filter. The tails of
+lines outside the band are smooth, and are projected out of data and model alike.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from spinzoom.estimators.cupid.ridge import Lines
+from spinzoom.model.arrays import Complexes, Reals
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Band:
+    values: Complexes
+    """Increments by bins, in units of the thermal noise of the real part."""
+    hz: Reals
+    """Of each bin, rising in steps of one over the acquisition time."""
+    sweep_hz: float
+    f1_sweep_hz: float
+    f1_sense: int
+    """1 if multiplets lie along f2 = shift + f1, and -1 if F1 is reversed."""
+    tails: Reals
+    """Bins by shapes: what lines outside may add to each increment."""
+    weights: Reals
+    """For each bin, the thermal noise over all its noise, t1 noise and misfit included."""
+
+    @property
+    def step_hz(self) -> float:
+        return float(self.hz[1] - self.hz[0])
+
+    @cached_property
+    def t1_s(self) -> Reals:
+        return np.arange(len(self.values)) / self.f1_sweep_hz
+
+    @cached_property
+    def target(self) -> Complexes:
+        """The data as the fit sees them."""
+        return self.seen(self.values)
+
+    @cached_property
+    def _tail_basis(self) -> Complexes:
+        return np.linalg.qr(self.weights[:, None] * self.tails)[0].astype(complex)
+
+    @cached_property
+    def _bin_turns(self) -> Complexes:
+        return np.exp(-2j * np.pi * self.hz / self.sweep_hz)
+
+    def seen(self, spectra: Complexes) -> Complexes:
+        """Rows of bins, weighted and freed of tails."""
+        weighted = spectra * self.weights
+        return weighted - (weighted @ self._tail_basis) @ self._tail_basis.T
+
+    def weighted(self, weights: Reals) -> "Band":
+        return replace(self, weights=weights)
+
+    def f1_rates(self, f1_poles: Complexes) -> Complexes:
+        """Poles, or changes of poles, as they act in this data set."""
+        return f1_poles if self.f1_sense > 0 else f1_poles.conj()
+
+    def f1_shapes(self, f1_poles: Complexes) -> Complexes:
+        """Lines by increments."""
+        steps = np.ones((len(f1_poles), len(self.t1_s)), complex)
+        steps[:, 1:] = np.exp(self.f1_rates(f1_poles) / self.f1_sweep_hz)[:, None]
+        return np.cumprod(steps, axis=1)
+
+    def f2_shapes(self, f2_poles: Complexes) -> Complexes:
+        """Lines by bins, before `seen`."""
+        step, last = self._steps(f2_poles)
+        return (1 - last) / (1 - step * self._bin_turns)
+
+    def f2_slopes(self, f2_poles: Complexes, shapes: Complexes) -> Complexes:
+        """The derivatives of `f2_shapes` by the poles."""
+        _, last = self._steps(f2_poles)
+        inverse = shapes * (1 / (1 - last))
+        return (shapes * (inverse - 1)) * (1 / self.sweep_hz) - inverse * (last / self.step_hz)
+
+    def residual(self, lines: Lines) -> Complexes:
+        return self.target - self.model(lines)
+
+    def model(self, lines: Lines) -> Complexes:
+        along_t1 = self.f1_shapes(lines.f1_poles).T * lines.amplitudes
+        return along_t1 @ self.seen(self.f2_shapes(lines.f2_poles))
+
+    def _steps(self, f2_poles: Complexes) -> tuple[Complexes, Complexes]:
+        """The factor from one point to the next, and that over the whole acquisition."""
+        poles = f2_poles[:, None]
+        return np.exp(poles / self.sweep_hz), np.exp(poles / self.step_hz)
+
+
+def energy(values: Complexes) -> float:
+    return float(np.vdot(values, values).real)

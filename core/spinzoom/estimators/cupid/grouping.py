@@ -1,0 +1,144 @@
+"""Putting lines on ridges, and taking away those that the data do not call for."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from spinzoom.estimators.cupid.band import Band, energy
+from spinzoom.estimators.cupid.pencil import normal_equations
+from spinzoom.estimators.cupid.ridge import Lines, Ridge
+from spinzoom.model.arrays import Reals
+
+# Lines lie on one ridge if their shifts differ by less than this share of the F2 width.
+SAME_SHIFT_SHARE, SAME_SHIFT_HZ = 0.35, (0.45, 2.0)
+# A line that is this many times broader than a ridge belongs to something else.
+OTHER_WIDTH = 4.0
+# Lines further out in F1 than this share of its sweep may have been folded in from beyond.
+FOLDABLE_SHARE = 0.3
+# What the misfit must rise by when a line is taken away: 4 standard deviations on a ridge, where
+# few places were tried, and 5.5 for a line on its own.
+ON_RIDGE_GAIN, LONE_GAIN = 16.0, 30.0
+# A line that explains less than this share of its ridge's energy only patches the lineshape.
+SMALLEST_SHARE = 2e-5
+# Real lines depart from the model's shape by up to these shares of their height: next to them,
+# and anywhere along F1. A ridge needs some of its energy in lines that are taller than that.
+PATCH_SHARE, T1_NOISE_SHARE, CLEAR_SHARE = 0.25, 0.02, 0.3
+# A ridge further from absorption than this, in radians, must be that many times taller.
+IN_PHASE, OUT_OF_PHASE_DOUBT = 0.7, 5.0
+
+
+def heights(band: Band, lines: Lines) -> Reals:
+    """The length of each line as a vector of data: its matched signal-to-noise ratio."""
+    along_t1, along_t2 = band.f1_shapes(lines.f1_poles), band.seen(band.f2_shapes(lines.f2_poles))
+    lengths = np.linalg.norm(along_t1, axis=1) * np.linalg.norm(along_t2, axis=1)
+    return abs(lines.amplitudes) * lengths
+
+
+def strength(band: Band, ridge: Ridge) -> float:
+    """The signal-to-noise ratio of the whole ridge."""
+    return float(np.sqrt(energy(band.model(Lines.of([ridge])))))
+
+
+def same_shift_hz(ridge: Ridge) -> float:
+    return float(np.clip(SAME_SHIFT_SHARE * ridge.f2_width_hz, *SAME_SHIFT_HZ))
+
+
+def gathered(band: Band, ridges: Sequence[Ridge]) -> list[Ridge]:
+    """Each ridge joined to a stronger one with its shift, if there is one."""
+    if not ridges:
+        return []
+    firsts = np.cumsum([0] + [len(ridge.offsets_hz) for ridge in ridges[:-1]])
+    strengths = np.add.reduceat(heights(band, Lines.of(ridges)) ** 2, firsts)
+    hosts: list[Ridge] = []
+    for guest in (ridges[k] for k in np.argsort(-strengths)):
+        if not _join(band, hosts, guest):
+            hosts.append(guest)
+    return hosts
+
+
+def _join(band: Band, hosts: list[Ridge], guest: Ridge) -> bool:
+    folds = [0.0]
+    if abs(guest.offsets_hz).min() > FOLDABLE_SHARE * band.f1_sweep_hz:
+        folds.append(-np.sign(guest.offsets_hz[0]) * band.f1_sweep_hz)
+    for fold in folds:
+        for k, host in enumerate(hosts):
+            near = abs(guest.shift_hz - fold - host.shift_hz) < same_shift_hz(host)
+            if near and 1 / OTHER_WIDTH < guest.f2_width_hz / host.f2_width_hz < OTHER_WIDTH:
+                offsets = np.r_[host.offsets_hz, guest.offsets_hz + fold]
+                hosts[k] = host.with_lines(offsets, np.r_[host.line_areas, guest.line_areas])
+                return True
+    return False
+
+
+def without_patches(band: Band, ridges: Sequence[Ridge], phased: bool) -> list[Ridge]:
+    """Drop the ridges that only mend the shape of a stronger one, or follow its t1 noise.
+
+    `phased` says that the phases have been fitted, and can be held against a ridge.
+    """
+    if len(ridges) < 2:
+        return list(ridges)
+    lines = Lines.of(ridges)
+    counts = [len(ridge.offsets_hz) for ridge in ridges]
+    owner = np.repeat(np.arange(len(ridges)), counts)
+    likeness, tall = [], abs(lines.amplitudes)
+    for shapes in (band.f1_shapes(lines.f1_poles), band.f2_shapes(lines.f2_poles)):
+        lengths = np.linalg.norm(shapes, axis=1)
+        likeness.append(abs(shapes.conj() @ shapes.T / np.outer(lengths, lengths)) ** 2)
+        tall = tall * lengths
+    strengths = np.bincount(owner, tall**2)
+    stronger = strengths[owner] > strengths[owner, None]
+    doubt = np.array(
+        [1 if in_phase(ridge) or not phased else OUT_OF_PHASE_DOUBT for ridge in ridges]
+    )[owner]
+    cover = likeness[1] * (PATCH_SHARE * doubt[:, None] * likeness[0] + T1_NOISE_SHARE)
+    shadows = np.sqrt((stronger * cover**2) @ tall**2)
+    clear = np.bincount(owner, tall**2 * (tall > shadows)) > CLEAR_SHARE * strengths
+    return [ridge for ridge, keep in zip(ridges, clear, strict=True) if keep]
+
+
+def in_phase(ridge: Ridge) -> bool:
+    return bool(np.cos(ridge.phase) > np.cos(IN_PHASE))
+
+
+def pruned(band: Band, ridges: Sequence[Ridge]) -> list[Ridge]:
+    """Areas fitted anew, after taking away negative and needless lines one at a time."""
+    if not ridges:
+        return []
+    gram, overlaps = _area_equations(band, ridges)
+    owner = np.repeat(np.arange(len(ridges)), [len(ridge.areas) for ridge in ridges])
+    scale = 1 / np.sqrt(gram.diagonal() + 1e-30)
+    inverse = np.linalg.inv(gram * np.outer(scale, scale) + 1e-8 * np.eye(len(gram)))
+    sizes, kept = inverse @ (overlaps * scale), np.ones(len(gram), bool)
+    energies = np.maximum.reduceat((overlaps * scale) ** 2, np.unique(owner, return_index=True)[1])
+    while kept.any():
+        alone = np.bincount(owner, kept)[owner] < 2
+        needed = np.maximum(
+            np.where(alone, LONE_GAIN, ON_RIDGE_GAIN), SMALLEST_SHARE * energies[owner]
+        )
+        gains = sizes * abs(sizes) / np.where(kept, inverse.diagonal(), 1)
+        worst = np.argmin(np.where(kept, gains / needed, np.inf))
+        if gains[worst] >= needed[worst]:
+            break
+        column = inverse[worst] / inverse[worst, worst]
+        sizes = sizes - column * sizes[worst]
+        inverse = inverse - np.outer(column, inverse[worst])
+        kept[worst] = False
+    areas, left = sizes * scale, []
+    for k, ridge in enumerate(ridges):
+        own = kept[owner == k]
+        if own.any():
+            spacings = ridge.spacings_hz[own] if ridge.spins is None else ridge.spacings_hz
+            left.append(replace(ridge, spacings_hz=spacings, areas=areas[owner == k][own]))
+    return left
+
+
+def _area_equations(band: Band, ridges: Sequence[Ridge]) -> tuple[Reals, Reals]:
+    """The normal equations for all `areas`, with phases and poles held."""
+    unit = Lines.of([replace(ridge, areas=np.ones_like(ridge.areas)) for ridge in ridges])
+    gram, overlaps = normal_equations(band, unit.f1_poles, unit.f2_poles)
+    gram = (unit.amplitudes.conj()[:, None] * gram * unit.amplitudes).real
+    counts = [[1] * len(r.areas) if r.spins is None else [len(r.offsets_hz)] for r in ridges]
+    firsts = np.cumsum([0, *np.concatenate(counts)[:-1]])
+    gram = np.add.reduceat(np.add.reduceat(gram, firsts, axis=0), firsts, axis=1)
+    return gram, np.add.reduceat((unit.amplitudes.conj() * overlaps).real, firsts)

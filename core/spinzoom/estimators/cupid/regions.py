@@ -1,0 +1,137 @@
+"""Cutting the spectrum into regions that can be fitted one by one."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from spinzoom.estimators.cupid.band import Band
+from spinzoom.estimators.cupid.phase import UNPHASED, Phase
+from spinzoom.estimators.cupid.survey import WINDOWS, Survey, axis
+from spinzoom.model.arrays import Complexes, Reals
+from spinzoom.model.fid import JresFid
+
+# Multiplets closer than twice this share a region.
+CLEARANCE_HZ = 8.0
+# The cost of a region grows faster than its width, so wider ones are split.
+WIDEST_HZ = 180.0
+# A band reaches this far beyond its lines, to see their feet, and ends at the quietest place.
+MARGIN_HZ = (22.0, 40.0)
+FEWEST_BINS = 24
+# A tail below this share of the band's own tallest signal is lost in that signal's t1 noise.
+NEGLIGIBLE_TAIL = 3e-4
+
+
+@dataclass(frozen=True)
+class Region:
+    """It reports the shifts from `low_hz` to `high_hz`, and fits the bins of a wider band."""
+
+    low_hz: float
+    high_hz: float
+    band_hz: tuple[float, float]
+
+    def owns(self, shift_hz: float) -> bool:
+        return self.low_hz <= shift_hz < self.high_hz
+
+
+def find_regions(survey: Survey, f1_sense: int) -> list[Region]:
+    """Regions round all peaks, in rising order."""
+    peaks = survey.peaks
+    sharp = peaks.width_hz == WINDOWS[0][1]
+    shifts = peaks.f2_hz - np.where(sharp, f1_sense * peaks.f1_hz, 0)
+    reaches = np.where(sharp, abs(peaks.f1_hz), peaks.width_hz)
+    # A broad window only adds what no sharper one has seen.
+    new = sharp.copy()
+    for width_hz in np.unique(peaks.width_hz[~sharp]):
+        these = np.flatnonzero(peaks.width_hz == width_hz)
+        distances = abs(peaks.f2_hz[these, None] - peaks.f2_hz[new])
+        new[these] = (distances > width_hz + CLEARANCE_HZ).all(axis=1)
+    order = np.flatnonzero(new)[np.argsort(shifts[new] - reaches[new])]
+    shifts, reaches = shifts[order], reaches[order]
+    lows, highs = shifts - reaches - CLEARANCE_HZ, shifts + reaches + CLEARANCE_HZ
+    starts = np.flatnonzero(lows > np.r_[-np.inf, np.maximum.accumulate(highs)[:-1]])
+    regions = []
+    for first, last in pairwise([*starts, len(lows)]):
+        inside = slice(first, last)
+        cuts = _cuts(survey, shifts[inside], lows[first], highs[inside].max())
+        for low, high in pairwise(cuts):
+            own = (low <= shifts) & (shifts < high)
+            if own.any():
+                extent = (shifts - reaches)[own].min(), (shifts + reaches)[own].max()
+                band_hz = _band_limits(survey, *extent)
+                regions.append(Region(max(low, band_hz[0]), min(high, band_hz[1]), band_hz))
+    return regions
+
+
+def given_region(survey: Survey, low_hz: float, high_hz: float) -> Region:
+    return Region(low_hz, high_hz, _band_limits(survey, low_hz, high_hz))
+
+
+def _cuts(survey: Survey, shifts: Reals, low: float, high: float) -> list[float]:
+    """Split where no shift is near and little signal crosses."""
+    if high - low <= WIDEST_HZ:
+        return [low, high]
+    places = np.arange(low + WIDEST_HZ / 4, high - WIDEST_HZ / 4)
+    nearby = places[:, None] + np.linspace(-CLEARANCE_HZ, CLEARANCE_HZ, 9)
+    crossing = np.interp(nearby, survey.hz, survey.skyline).mean(axis=1)
+    ordered = np.r_[-np.inf, np.sort(shifts), np.inf]
+    after = np.searchsorted(ordered, places)
+    gaps = np.minimum(ordered[after] - places, places - ordered[after - 1])
+    cut = float(places[np.argmax(np.minimum(gaps, CLEARANCE_HZ) / crossing)])
+    return _cuts(survey, shifts, low, cut)[:-1] + _cuts(survey, shifts, cut, high)
+
+
+def _band_limits(survey: Survey, low_hz: float, high_hz: float) -> tuple[float, float]:
+    margins = np.arange(*MARGIN_HZ)
+    limits = []
+    for places in (low_hz - margins, high_hz + margins):
+        heights = np.interp(places[:, None] + np.arange(-3, 4), survey.hz, survey.skyline)
+        limits.append(float(places[heights.max(axis=1).argmin()]))
+    return limits[0], limits[1]
+
+
+class Spectra:
+    """All increments transformed along t2, from which bands are cut."""
+
+    def __init__(
+        self, fid: JresFid, survey: Survey, f1_sense: int, phase: Phase = UNPHASED
+    ) -> None:
+        self._fid, self._survey, self._f1_sense = fid, survey, f1_sense
+        self.unit = survey.noise * np.sqrt(fid.points)
+        """The noise of one bin, which is the unit of all bands and areas."""
+        self._values: Complexes = np.fft.fftshift(fid.transform(), axes=1)
+        self._hz = axis(fid.points, fid.sweep_hz)
+        self._values *= phase.correction(self._hz / fid.sweep_hz)
+
+    def band(self, region: Region) -> Band:
+        first, last = np.searchsorted(self._hz, region.band_hz)
+        spare = max(FEWEST_BINS - (last - first) + 1, 0) // 2
+        first = max(min(first - spare, len(self._hz) - FEWEST_BINS), 0)
+        bins = slice(first, max(last + spare, first + FEWEST_BINS))
+        hz = self._hz[bins]
+        return Band(
+            values=self._values[:, bins] / self.unit,
+            hz=hz,
+            sweep_hz=self._fid.sweep_hz,
+            f1_sweep_hz=self._fid.f1_sweep_hz,
+            f1_sense=self._f1_sense,
+            tails=self._tails(hz),
+            weights=np.ones(len(hz)),
+        )
+
+    def _tails(self, hz: Reals) -> Reals:
+        """A straight line, and as many curves as the signals outside need."""
+        step, known, skyline = hz[1] - hz[0], self._survey.hz, self._survey.skyline
+        limits = step * 2 ** np.arange(0, np.log2(self._fid.points), 0.5)
+        tails = []
+        for edge, side in ((hz[0], -1), (hz[-1], 1)):
+            marks = np.searchsorted(known, edge + side * np.r_[0, limits])
+            for distance, ends in zip(limits, pairwise(marks), strict=True):
+                height = skyline[min(ends) : max(ends) + 1].max(initial=0)
+                tails.append(height * step / (hz - edge - side * distance))
+        straight = np.linalg.qr(np.vander(hz - hz.mean(), 2))[0]
+        curved = np.transpose(tails) - straight @ (straight.T @ np.transpose(tails))
+        shapes, sizes, _ = np.linalg.svd(curved, full_matrices=False)
+        own = self._survey.tallest(hz[0], hz[-1])
+        needed = np.count_nonzero(sizes > max(3.0, NEGLIGIBLE_TAIL * own))
+        return np.hstack([straight, shapes[:, : min(needed, len(hz) // 4)]])

@@ -1,0 +1,60 @@
+"""Whether data look J-resolved, and which way their multiplets tilt."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spinzoom.estimators.cupid.survey import WINDOWS, Survey, sine_bell
+from spinzoom.model.fid import JresFid
+
+# Peaks closer to f1 = 0 say nothing about the tilt, and mirror images agree within as much.
+SMALLEST_OFFSET_HZ, MIRROR_HZ = 1.5, 1.3
+# The lines of a pair differ in height by less than this factor.
+STEEPEST_ROOF = 3.0
+MOST_PEAKS = 600
+# Another reading than the usual one must find this many times more pairs.
+CLEAR_MAJORITY = 2.0
+# Bins this far above the median hold signal.
+SIGNAL_FACTOR = 8.0
+
+
+@dataclass(frozen=True)
+class Tilt:
+    """How much signal is in pairs of peaks at opposite f1, for each way that they may lie."""
+
+    usual: float
+    reversed: float
+    upright: float
+
+    @property
+    def sense(self) -> int:
+        return -1 if self.reversed > CLEAR_MAJORITY * self.usual else 1
+
+    @property
+    def found(self) -> bool:
+        return max(self.usual, self.reversed) > 0
+
+
+def tilt_of(survey: Survey) -> Tilt:
+    peaks = survey.peaks
+    useful = (peaks.width_hz == WINDOWS[0][1]) & (abs(peaks.f1_hz) > SMALLEST_OFFSET_HZ)
+    chosen = np.flatnonzero(useful)[np.argsort(-peaks.snr[useful])[:MOST_PEAKS]]
+    f1, f2, snr = peaks.f1_hz[chosen], peaks.f2_hz[chosen], peaks.snr[chosen]
+    opposite = abs(f1[:, None] + f1) < MIRROR_HZ
+    opposite &= abs(np.log(snr[:, None] / snr)) < np.log(STEEPEST_ROOF)
+    across, along = f1[:, None] - f1, f2[:, None] - f2
+    paired = [opposite & (abs(along - slope * across) < MIRROR_HZ) for slope in (1, -1, 0)]
+    return Tilt(*(float(np.sqrt(snr) @ each.any(axis=1)) for each in paired))
+
+
+def recovers(fid: JresFid) -> bool:
+    """Whether most signals grow, or change their sign for good, as in a T1 measurement."""
+    rows = fid.samples[[0, -2, -1]] * sine_bell(fid.points)
+    first, before, last = np.fft.fft(rows)
+    tall = abs(last) > SIGNAL_FACTOR * np.median(abs(last))
+    if not tall.any():
+        return False
+    first, before, last = first[tall], before[tall], last[tall]
+    settled = abs(np.angle(last * before.conj())) < 0.2
+    inverted = (abs(np.angle(-last * first.conj())) < 0.5) & (abs(last) > 0.5 * abs(first))
+    return bool(np.mean(settled & (inverted | (abs(last) > 2 * abs(first)))) > 0.6)

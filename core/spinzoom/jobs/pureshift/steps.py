@@ -1,0 +1,178 @@
+"""The `pureshift` job: a pure shift spectrum and a list of multiplets from J-resolved data."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from spinzoom.estimators.cupid.analysis import Analysis, Choices, analyse
+from spinzoom.estimators.cupid.findings import Rejected, Signal
+from spinzoom.estimators.cupid.phase import Phase
+from spinzoom.estimators.cupid.structure import Tilt, tilt_of
+from spinzoom.estimators.cupid.survey import Survey, survey
+from spinzoom.formats.bruker import read_series
+from spinzoom.formats.source import Source
+from spinzoom.jobs.pureshift import listing, refusals
+from spinzoom.jobs.pureshift.options import PureshiftOptions
+from spinzoom.jobs.pureshift.spectra import Spectra
+from spinzoom.model.errors import RefusedError
+from spinzoom.model.fid import JresFid
+from spinzoom.model.ppm_range import PpmRange
+from spinzoom.model.progress import Progress, part_of, silent
+from spinzoom.model.result import Result
+
+# Proton signals have died away by then, and every further point only adds a bin to each band.
+LONGEST_ACQUISITION_S = 2.0
+# The fit's time grows faster than a region's width.
+WIDEST_REGION_HZ = 1000.0
+SURVEY_SHARE, FIT_SHARE = 0.05, 0.97
+
+
+def read(dataset: Path, options: PureshiftOptions) -> Source[JresFid]:
+    source = read_series(dataset)
+    if source.origin and not options.force:
+        refusals.check_f1_mode(source.origin)
+        # Such a list may be left over from another experiment, so the data must agree.
+        if kind := refusals.series_kind(source.origin):
+            if source.data.f1_sweep_hz <= refusals.WIDEST_F1_HZ:
+                refusals.check_size(source.data)
+                if tilt_of(survey(_shortened(source.data))).found:
+                    return source
+            raise refusals.not_modulated(kind)
+    return source
+
+
+def estimate(data: JresFid, options: PureshiftOptions, progress: Progress = silent) -> Result:
+    if not isinstance(data, JresFid):
+        raise RefusedError("pureshift needs 2D J-resolved data (a JresFid), and this is 1D.")
+    if not options.force:
+        refusals.check_kind(data)
+    refusals.check_size(data)
+    ranges, left_out = (
+        data.clip(options.ppm),
+        data.clip(options.leave_out) if options.leave_out else (),
+    )
+    progress(0.0, "Looking for signals")
+    fid = _shortened(data)
+    noise_hz = _in_hz(fid, fid.clip([options.noise_ppm]))[0] if options.noise_ppm else None
+    overview = survey(fid, noise_hz)
+    tilt = tilt_of(overview)
+    if not options.force:
+        refusals.check_tilt(tilt)
+    choices = _choices(fid, options, ranges, tilt)
+    analysis = analyse(fid, overview, choices, part_of(progress, SURVEY_SHARE, FIT_SHARE))
+    progress(FIT_SHARE, "Drawing")
+    signals, rejected = _without(fid, analysis, left_out)
+    regions = [
+        region
+        for region in analysis.fits
+        if any(region.low_hz < high and low < region.high_hz for low, high in choices.ranges_hz)
+    ]
+    spectra = Spectra(fid, analysis, PpmRange(ranges[0].low, ranges[-1].high))
+    main = spectra.pure_shift(signals, _description(left_out), phased=not choices.published)
+    residual, multiplets = spectra.residual(), spectra.multiplets(signals)
+    measured = spectra.first_increment("measured")
+    extras = (
+        (options.first_increment, replace(measured, name="first_increment")),
+        (options.residual, residual),
+        (options.multiplets, multiplets),
+    )
+    return Result(
+        job="pureshift",
+        ranges=ranges,
+        spectra=(main, *(spectrum for wanted, spectrum in extras if wanted)),
+        references=(measured, residual, multiplets, spectra.magnitude_map(choices.f1_sense)),
+        lines=tuple(listing.peak_of(fid, signal, analysis.unit) for signal in signals),
+        multiplets=tuple(listing.multiplets_of(fid, signals, analysis.unit)),
+        warnings=(
+            *_warnings(options, tilt, signals),
+            *listing.warnings_of(fid, analysis, regions),
+        ),
+        settings=_settings(fid, options, choices, overview, analysis),
+        details=listing.details_of(fid, analysis, regions, rejected),
+    )
+
+
+def _shortened(fid: JresFid) -> JresFid:
+    points = max(int(LONGEST_ACQUISITION_S * fid.sweep_hz), refusals.FEWEST_POINTS)
+    return replace(fid, samples=fid.samples[:, :points]) if points < fid.points else fid
+
+
+def _in_hz(fid: JresFid, ranges: Iterable[PpmRange]) -> list[tuple[float, float]]:
+    return [(fid.to_hz(each.low), fid.to_hz(each.high)) for each in ranges]
+
+
+def _choices(
+    fid: JresFid, options: PureshiftOptions, ranges: Sequence[PpmRange], tilt: Tilt
+) -> Choices:
+    return Choices(
+        published=options.method == "published",
+        f1_sense={"usual": 1, "reversed": -1, None: tilt.sense}[options.f1],
+        ranges_hz=_in_hz(fid, ranges),
+        regions_hz=_given_regions(fid, options) or None,
+        phase=Phase(*np.radians(options.phase_deg)) if options.phase_deg else None,
+        order=options.order,
+        threshold_hz=options.threshold_hz,
+    )
+
+
+def _given_regions(fid: JresFid, options: PureshiftOptions) -> list[tuple[float, float]]:
+    """In rising order. Where two overlap, the shifts go to the lower one."""
+    regions: list[tuple[float, float]] = []
+    for low, high in sorted(_in_hz(fid, (fid.clip([each])[0] for each in options.region))):
+        if high - low > WIDEST_REGION_HZ:
+            raise RefusedError(
+                f"A region is {high - low:.0f} Hz wide, and the limit is {WIDEST_REGION_HZ:.0f} Hz."
+                " Split it, or give it as a ppm range, in which regions are found automatically."
+            )
+        low = max(low, regions[-1][1]) if regions else low
+        if low < high:
+            regions.append((low, high))
+    return regions
+
+
+def _without(
+    fid: JresFid, analysis: Analysis, left_out: Sequence[PpmRange]
+) -> tuple[list[Signal], list[Rejected]]:
+    """The signals to show, in order of falling shift, and all the others."""
+    signals, rejected = [], list(analysis.rejected)
+    for signal in reversed(analysis.signals):
+        if any(fid.to_ppm(signal.shift_hz) in each for each in left_out):
+            rejected += [Rejected(ridge, "left out on request") for ridge in signal.ridges]
+        else:
+            signals.append(signal)
+    return signals, rejected
+
+
+def _description(left_out: Sequence[PpmRange]) -> str:
+    edited = f" with the signals at {', '.join(map(str, left_out[::-1]))} left out"
+    return "pure shift spectrum (CUPID)" + (edited if left_out else "")
+
+
+def _warnings(options: PureshiftOptions, tilt: Tilt, signals: Sequence[Signal]) -> Iterator[str]:
+    if options.f1 is None and tilt.sense < 0:
+        yield "F1 runs in the reversed sense, which has been allowed for."
+    if not signals:
+        yield "No signal was found in the range."
+    elif not tilt.found and not any(signal.couplings_hz != () for signal in signals):
+        yield "No signal shows J modulation. Check that this is a J-resolved experiment."
+
+
+def _settings(
+    fid: JresFid, options: PureshiftOptions, choices: Choices, overview: Survey, analysis: Analysis
+) -> dict[str, Any]:
+    return {
+        "method": options.method,
+        "phase_deg": np.degrees([analysis.phase.centre, analysis.phase.rise]).tolist(),
+        "noise": float(overview.noise),
+        "noise_ppm": options.noise_ppm and list(options.noise_ppm),
+        "order": options.order,
+        "threshold_hz": analysis.threshold_hz,
+        "f1": "usual" if choices.f1_sense > 0 else "reversed",
+        "leave_out": [list(each) for each in options.leave_out],
+        "increments": len(fid.samples),
+        "points": fid.points,
+        "lineshape_corrected": bool((analysis.distortion.by_point != 1).any()),
+    }
