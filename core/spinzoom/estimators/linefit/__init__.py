@@ -1,0 +1,1 @@
+"""The least-squares fit that decides which lines exist. See docs/methods/peaks.md."""

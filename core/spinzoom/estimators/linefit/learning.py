@@ -1,0 +1,122 @@
+"""Learning the shared lineshape: each candidate's shape is judged by how it fits the others."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from spinzoom.estimators.linefit.spectrometry import Spectrometry
+from spinzoom.estimators.linefit.lineshape import Lineshape
+from spinzoom.estimators.linefit.references import Candidate, automatic_candidates, named_candidate
+from spinzoom.estimators.linefit.refine import Fit, refine
+from spinzoom.estimators.linefit.seeds import Seed
+from spinzoom.estimators.linefit.shape_fit import fit_shape
+
+# Misfits below this share of the signal count as equally good.
+GOOD_ENOUGH = 0.002
+# Lines that the best shape fits this well are taken to have that shape, and help to define it.
+AGREEMENT = 0.004
+# The fall in chi-square below which a learnt shape is no more than fitted noise.
+LEAST_GAIN = 75.0
+
+
+@dataclass(frozen=True, eq=False)
+class LearntShape:
+    shape: Lineshape
+    references_hz: tuple[float, ...] = ()
+    name: str = ""
+    """Of the known singlet among the references, if there is one."""
+    width_hz: float | None = None
+    """The Lorentzian width that, with the shape, gives the sharpest reference."""
+    scatter: float = 0.0
+    """The share of their signal by which other sharp lines stray from the shape."""
+
+    @property
+    def trusted(self) -> bool:
+        """Whether the references are singlets, by name or because they agree."""
+        return bool(self.name) or len(self.references_hz) > 2
+
+
+def learn_shape(
+    source: Spectrometry, seeds: Sequence[Seed], ppm: float | None = None
+) -> LearntShape:
+    """From the singlet at `ppm`, or else from the lines that serve best."""
+    named = ppm is not None
+    candidates = (
+        [named_candidate(source, seeds, ppm)] if named else automatic_candidates(source, seeds)
+    )
+    if not candidates:
+        return LearntShape(Lineshape())
+    ideal = _Trial(Lineshape(), [candidate.fit for candidate in candidates])
+    trials = [
+        _Trial(fit_shape([each.fit], each.seed.width_hz, each.extent_hz)[0], ideal.lorentzian)
+        for each in candidates
+    ]
+    gains = np.array([ideal.scores - trial.scores for trial in trials])
+    if len(candidates) > 1:
+        # Any line fits its own shape, which proves nothing unless it is known to be a singlet.
+        gains[np.diag_indices_from(gains)] *= [bool(each.name) for each in candidates]
+    gains[
+        [not t.shape.is_plausible(t.lorentzian[n].lines.width_hz[0]) for n, t in enumerate(trials)]
+    ] = -1
+    best = int(gains.sum(axis=1).argmax())
+    if gains[best].sum() <= 0:
+        return _conclude(Lineshape(), candidates, ideal, ideal.agreeing)
+    chosen, trial = candidates[best], trials[best]
+    pool = sorted({best, *trial.agreeing}, key=lambda number: number != best)
+    shape, fits = fit_shape(
+        [trial.lorentzian[n] for n in pool], chosen.seed.width_hz, chosen.extent_hz
+    )
+    gain = sum(
+        ideal.lorentzian[n].chi_square - fit.chi_square for n, fit in zip(pool, fits, strict=True)
+    )
+    if gain < LEAST_GAIN:
+        return _conclude(Lineshape(), candidates, ideal, pool)
+    return _conclude(shape, candidates, trial, pool)
+
+
+class _Trial:
+    """How one shape fits all candidates, as they are and with unresolved couplings allowed."""
+
+    def __init__(self, shape: Lineshape, starts: Sequence[Fit]) -> None:
+        self.shape = shape
+        self.lorentzian = [
+            refine(start.band.with_shape(shape), start.lines, lorentzian=True, precision=5.0)
+            for start in starts
+        ]
+        voigt = [refine(fit.band, fit.lines, precision=5.0) for fit in self.lorentzian]
+        self.misfits = np.array([_misfit(fit) for fit in voigt])
+        self.scores = np.array(
+            [_score(a) + _score(b) for a, b in zip(self.lorentzian, voigt, strict=True)]
+        )
+        self.agreeing = [
+            number
+            for number, (plain, blurred) in enumerate(zip(self.lorentzian, voigt, strict=True))
+            if _misfit(plain) < np.hypot(AGREEMENT, shape.error)
+            and plain.chi_square - blurred.chi_square
+            < 9 + (GOOD_ENOUGH**2 + shape.error**2) * plain.band.energy
+        ]
+
+
+def _score(fit: Fit) -> float:
+    excess = max(fit.excess, 0.0)
+    return float(np.log(excess + 4 * np.sqrt(len(fit.band.hz)) + GOOD_ENOUGH**2 * fit.band.energy))
+
+
+def _misfit(fit: Fit) -> float:
+    """The share of the signal left unexplained, beyond what noise can do."""
+    return float(np.sqrt(max(fit.excess - 6 * np.sqrt(len(fit.band.hz)), 0) / fit.band.energy))
+
+
+def _conclude(
+    shape: Lineshape, candidates: Sequence[Candidate], trial: _Trial, pool: Sequence[int]
+) -> LearntShape:
+    widths = [trial.lorentzian[n].lines.width_hz[0] for n in pool or range(len(candidates))]
+    width_hz = max(float(min(widths)), shape.narrowest_hz)
+    return LearntShape(
+        shape.centred(width_hz),
+        tuple(candidates[number].seed.hz for number in pool),
+        next((candidates[number].name for number in pool if candidates[number].name), ""),
+        width_hz,
+        float(np.quantile(trial.misfits, 0.4)),
+    )

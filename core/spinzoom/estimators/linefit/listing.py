@@ -1,0 +1,82 @@
+"""Which fitted components are lines that a reader should be told of, and their record."""
+
+import numpy as np
+
+from spinzoom.estimators.linefit.components import AREA, HZ, LOG_WIDTH, PHASE
+from spinzoom.estimators.linefit.sweep import Extraction
+from spinzoom.model.arrays import Mask, Reals
+from spinzoom.model.lines import Line
+
+# A component under lines this much sharper, and below this share of their height, is their foot.
+SHARPER_RATIO, FOOT_SHARE = 2.8, 0.3
+# Radians. A weaker component so far out of phase with those it overlaps only corrects them.
+TWISTED = 1.0
+# Lines wider than this, in a stretch that never returns to the baseline, are a hump's texture.
+HUMP_WIDTH_HZ = 7.0
+# So many overlapping broad lines make a hump.
+HUMP_LINES = 8
+
+
+def listed(found: Extraction) -> Mask:
+    """False for feet, corrections and the texture of humps. They stay in the model."""
+    lines = found.lines
+    widths, heights = lines.width_hz, lines.area / lines.width_hz
+    keep = np.ones(len(lines), bool)
+    for row in range(len(lines)):
+        apart = np.abs(lines.hz - lines.hz[row])
+        riders = (apart < 1.5 * widths[row]) & (widths < widths[row] / SHARPER_RATIO)
+        taller = (apart < 1.5 * (widths + widths[row])) & (heights > heights[row])
+        taller &= widths < SHARPER_RATIO * widths[row]
+        twist = np.angle(
+            lines.amplitude[row] * np.sum(heights[taller] * np.exp(-1j * lines.phase[taller]))
+        )
+        foot = heights[row] < FOOT_SHARE * heights[riders].max(initial=0.0)
+        keep[row] = not foot and not (taller.any() and abs(twist) > TWISTED)
+    return keep
+
+
+def humps(found: Extraction) -> list[Reals]:
+    """The rows of each long run of broad, overlapping components."""
+    lines = found.lines
+    rows = np.flatnonzero(lines.width_hz > HUMP_WIDTH_HZ)
+    rows = rows[np.argsort(lines.hz[rows])]
+    gaps = np.diff(lines.hz[rows]) / (lines.width_hz[rows][1:] + lines.width_hz[rows][:-1])
+    return [run for run in np.split(rows, 1 + np.flatnonzero(gaps > 2.0)) if len(run) >= HUMP_LINES]
+
+
+def heights(found: Extraction) -> Reals:
+    """Of each component in the plain spectrum of the whole FID."""
+    source = found.survey.source
+    result = np.empty(len(found.lines))
+    for row, width in enumerate(found.lines.width_hz):
+        times = np.linspace(0, min(source.fid.duration_s, 4 / width), 200)
+        decay = found.lines[[row]].decays(times, found.lines.hz[row])[0] * source.shape.envelope(
+            times
+        )
+        result[row] = abs(decay.sum() - (decay[0] + decay[-1]) / 2) * times[1] * source.fid.sweep_hz
+    return result * found.lines.area
+
+
+def to_lines(found: Extraction, chosen: Mask) -> list[Line]:
+    """In order of falling ppm."""
+    source, lines = found.survey.source, found.lines
+    fid = source.fid
+    snr = heights(found) / (source.noise.per_sample(lines.hz) * np.sqrt(fid.points))
+    return [
+        Line(
+            ppm=fid.to_ppm(float(lines.hz[row])),
+            width_hz=source.shape.full_width_hz(
+                float(lines.width_hz[row]), float(lines.gaussian[row])
+            ),
+            amplitude=float(lines.area[row]),
+            phase_deg=float(np.angle(lines.amplitude[row], deg=True)),
+            snr=float(snr[row]),
+            ppm_error=float(found.errors[row, HZ] / fid.mhz),
+            width_error_hz=float(found.errors[row, LOG_WIDTH] * lines.width_hz[row]),
+            amplitude_error=float(found.errors[row, AREA]),
+            phase_error_deg=float(np.degrees(found.errors[row, PHASE])),
+            certain=bool(found.certain[row]),
+        )
+        for row in np.argsort(-lines.hz)
+        if chosen[row]
+    ]

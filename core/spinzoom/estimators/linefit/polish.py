@@ -1,0 +1,28 @@
+"""The last refinement of a window's lines, which gives their standard errors."""
+
+import numpy as np
+
+from spinzoom.estimators.linefit.components import GAUSSIAN
+from spinzoom.estimators.linefit.refine import Fit, refine
+from spinzoom.model.arrays import Reals
+
+# A Gaussian share of fewer standard errors is dropped: it would only blur widths and areas.
+SIGNIFICANT = 2.5
+# Chi-square may exceed its expectation by this share, since the noise level is an estimate.
+NOISE_DOUBT = 0.15
+
+
+def polish(fit: Fit) -> tuple[Fit, Reals]:
+    """Where the model holds down to the noise, weight by the noise alone, as is optimal.
+
+    Elsewhere the allowance for the lineshape stays, and widens the errors.
+    """
+    if not len(fit.lines):
+        return fit, fit.lines.table
+    exact = refine(fit.band.with_tolerance(fit.band.shape.error), fit.lines, precision=0.1)
+    bins = len(fit.band.hz)
+    best = exact if exact.excess < 2 * bins * NOISE_DOUBT + 6 * np.sqrt(bins) else fit
+    lorentzian = best.lines.gaussian < SIGNIFICANT * best.errors[:, GAUSSIAN]
+    lorentzian |= best.lines.gaussian == 0
+    best = refine(best.band, best.lines, lorentzian=lorentzian, precision=0.02)
+    return best, best.errors

@@ -1,0 +1,64 @@
+"""Which lines could belong to one multiplet."""
+
+import numpy as np
+
+from spinzoom.estimators.linefit.components import Components
+from spinzoom.model.arrays import Indices, Mask
+
+# The largest usual coupling. Other nuclei are mostly decoupled, so their lines stand alone.
+LARGEST_COUPLING_HZ = {"1H": 20.0, "19F": 30.0, "31P": 30.0}
+# The outer lines of a septet are 5% of its middle one.
+LEAST_SHARE = 0.035
+# A broad line, such as an OH, does not join a multiplet of lines this much sharper.
+WIDTH_RATIO = 2.6
+# Lines below this share of a multiplet, and within so many widths, are impurities or its foot.
+MINOR_SHARE, SHADOW_IN_WIDTHS = 0.1, 8.0
+
+
+def reach_hz(nucleus: str) -> float:
+    """The widest gap that is taken for a coupling."""
+    return LARGEST_COUPLING_HZ.get(nucleus, 0.0)
+
+
+def clusters(lines: Components, nucleus: str) -> list[Indices]:
+    """Chains of lines, each in order of frequency. Minor lines among them are in none."""
+    hz, widths, heights = lines.hz, lines.width_hz, lines.area / lines.width_hz
+    left = np.argsort(hz)
+    found = []
+    while len(left):
+        tallest = left[heights[left].argmax()]
+        ratios = widths[left] / widths[tallest]
+        broad = np.maximum(widths[left], widths[tallest]) > reach_hz(nucleus) / 2
+        foreign = broad & ((ratios > WIDTH_RATIO) | (ratios < 1 / WIDTH_RATIO))
+        kin = left[~foreign & (heights[left] >= LEAST_SHARE * heights[tallest])]
+        reach = max(reach_hz(nucleus), 0.8 * widths[tallest])
+        chains = np.split(kin, 1 + np.flatnonzero(np.diff(hz[kin]) > reach))
+        chain = next(chain for chain in chains if tallest in chain)
+        found.append(chain)
+        margin = min(SHADOW_IN_WIDTHS * widths[tallest], reach)
+        near = (hz[left] > hz[chain[0]] - margin) & (hz[left] < hz[chain[-1]] + margin)
+        minor = lines.area[left] < MINOR_SHARE * lines.area[chain].sum()
+        left = left[~(np.isin(left, chain) | (near & minor))]
+    return found
+
+
+def major(lines: Components) -> Mask:
+    """All but the lines that are small, alone and together, beside the rest."""
+    heights = lines.area / lines.width_hz
+    small = heights < 2 * MINOR_SHARE * heights.max()
+    return (
+        ~small
+        if lines.area[small].sum() < 1.5 * MINOR_SHARE * lines.area.sum()
+        else np.ones_like(small)
+    )
+
+
+def clear_gap(lines: Components) -> float | None:
+    """A frequency at which a chain clearly falls apart, if it does."""
+    gaps = np.diff(lines.hz)
+    cut = int(gaps.argmax())
+    runner_up = np.delete(gaps, cut).max(initial=0.0)
+    between = float(lines.hz[cut : cut + 2].mean())
+    if gaps[cut] < 1.25 * runner_up or np.any(np.abs(lines.hz - between) < 1.1 * lines.width_hz):
+        return None
+    return between
