@@ -8,6 +8,7 @@ from spinzoom.model.progress import Progress, silent
 
 # A job that ends sooner than this is better off without a flicker.
 BAR_DELAY_S = 0.3
+REDRAW_S = 0.1
 
 
 @contextmanager
@@ -19,7 +20,14 @@ def progress_bar() -> Iterator[Progress]:
     from tqdm import tqdm
 
     layout = "{percentage:3.0f}% |{bar:24}| {elapsed} {desc}"
-    with tqdm(total=1.0, bar_format=layout, leave=False, delay=BAR_DELAY_S, miniters=0) as bar:
+    with tqdm(
+        total=1.0,
+        bar_format=layout,
+        leave=False,
+        delay=BAR_DELAY_S,
+        miniters=0,
+        mininterval=REDRAW_S,
+    ) as bar:
 
         def show(share: float, step: str) -> None:
             bar.set_description_str(step, refresh=False)

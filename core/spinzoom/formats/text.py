@@ -50,7 +50,7 @@ def to_bytes(text: str) -> bytes:
 
 def printable(text: str) -> str:
     """Valid Unicode for messages, plots and XML: undecoded bytes and controls are replaced."""
-    return "".join(each if each.isprintable() or each == "\n" else "\ufffd" for each in text)
+    return "".join(each if each.isprintable() or each in "\n\t" else "\ufffd" for each in text)
 
 
 def unreadable(path: Path, error: OSError) -> RefusedError:

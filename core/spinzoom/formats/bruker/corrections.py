@@ -82,7 +82,8 @@ def without_offset(rows: Complexes) -> Complexes:
     weights /= weights.sum()
     earlier, last = rows[:, -2 * quarter : -quarter] @ weights, rows[:, -quarter:] @ weights
     offset = (earlier + last) / 2
-    error = rows[:, -quarter:].std(axis=1) * np.linalg.norm(weights) / math.sqrt(2)
+    # The same mean taken at other frequencies shows how much noise there is in it.
+    error = np.median(np.abs(np.fft.fft(rows[:, -quarter:] * weights)), axis=1)
     clear = np.abs(offset) > OFFSET_SIGNIFICANCE * error
     steady = np.abs(earlier - last) < OFFSET_DRIFT * np.abs(offset) + OFFSET_SIGNIFICANCE * error
     return rows - np.where(clear & steady, offset, 0)[:, None]

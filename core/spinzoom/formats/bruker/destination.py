@@ -56,9 +56,11 @@ class Destination:
     def check(self) -> None:
         """Refuse now what could not be written after the computation."""
         try:
-            if self.procno is not None:
-                self.check_replaceable(self.pdata / str(self.procno), self.procno)
             folder = next(each for each in (self.pdata, *self.pdata.parents) if each.exists())
+            staging.clear_leftovers(folder)
+            if self.procno is not None and folder == self.pdata:
+                with staging.turn(folder):
+                    self.check_replaceable(folder / str(self.procno), self.procno)
             probe = staging.hidden_path(folder)  # Permission bits do not tell, on shares least
             probe.mkdir()
             probe.rmdir()
@@ -66,16 +68,17 @@ class Destination:
             raise self.refusal(error) from error
 
     def check_replaceable(self, folder: Path, number: int) -> None:
-        # A second look, because another writer may be swapping the folder during the first.
-        if all(os.path.lexists(folder) and ownership.objection(folder) for _ in range(2)):
-            reason = ownership.objection(folder) or "is being written"
+        if os.path.lexists(folder) and (reason := ownership.objection(folder)):
             raise RefusedError(
                 f"Procno {number} of {self.expno} {reason}, so it is not replaced. "
                 "Choose another procno, or none to get the first free one."
             )
 
-    def numbers(self, names: list[str]) -> dict[str, int]:
+    def procnos(self, names: list[str]) -> dict[str, Path]:
         """A procno for each spectrum. A rerun takes over the procnos of the result it replaces."""
+        return {name: self.pdata / str(number) for name, number in self._numbers(names).items()}
+
+    def _numbers(self, names: list[str]) -> dict[str, int]:
         if self.procno is None:
             return dict(zip(names, self._free_above(self.above), strict=False))
         earlier = ownership.companions(self.pdata / str(self.procno))

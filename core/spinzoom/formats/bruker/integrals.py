@@ -46,7 +46,7 @@ def regions_file(multiplets: Sequence[Multiplet]) -> bytes:
     limits = [[each.high_ppm, each.low_ppm] for each in ordered]
     for (left, left_limits), (right, right_limits) in pairwise(zip(ordered, limits, strict=True)):
         if right.high_ppm > left.low_ppm:
-            middle = (left.low_ppm + right.high_ppm) / 2
-            left_limits[1] = right_limits[0] = min(max(middle, right.ppm), left.ppm)
+            middle = (left.ppm + right.ppm) / 2
+            left_limits[1] = right_limits[0] = min(max(middle, left.low_ppm), right.high_ppm)
     rows = "".join(f"  {high:.8f}  {low:.8f}  0.0  0.0\n" for high, low in limits if high > low)
     return f"A 1.0 #regions in PPM\n# low field   high field  bias        slope\n{rows}".encode()

@@ -75,10 +75,10 @@ class Parameters:
             raise self.refusal(name, "a number")
         return value
 
-    def positive(self, name: str) -> float:
+    def within(self, name: str, limits: tuple[float, float]) -> float:
         value = self.number(name)
-        if value <= 0:
-            raise self.refusal(name, "above zero")
+        if not limits[0] <= value <= limits[1]:
+            raise self.refusal(name, f"between {limits[0]:g} and {limits[1]:g}")
         return value
 
     def integer(self, name: str, default: int | None = None) -> int:

@@ -16,5 +16,5 @@ def read_spectrum(procno: Path, name: str, description: str) -> Spectrum:
         description=description,
         values=stored * 2.0 ** procs.integer("NC_proc"),
         left_ppm=procs.number("OFFSET"),
-        step_ppm=procs.positive("SW_p") / procs.positive("SF") / procs.positive("SI"),
+        step_ppm=procs.number("SW_p") / procs.number("SF") / procs.number("SI"),
     )

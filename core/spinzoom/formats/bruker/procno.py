@@ -46,6 +46,7 @@ def spectrum_files(spectrum: Spectrum, result: Result, source: Source[Any]) -> d
         **storage,
         **_axis(stored.shape[-1], spectrum.left_ppm, spectrum.step_ppm, source.mhz),
     )
+    status = status.updated(**_as_strip(spectrum, source))
     # The source's settings stay, so that efp in this procno gives the usual spectrum.
     settings = (source.origin.proc if source.origin else None) or status
     settings = settings.updated(
@@ -100,6 +101,16 @@ def _axis(points: int, left: float, step: float, mhz: float) -> dict[str, int | 
         "OFFSET": float(left),
         "SW_p": float(step * points * mhz),
     }
+
+
+def _as_strip(spectrum: Spectrum, source: Source[Any]) -> dict[str, int]:
+    """Its place in a transform of the whole window, for programs that take the axis from acqus."""
+    if source.origin is None:
+        return {}
+    window = source.data.window
+    size = round(window.width / spectrum.step_ppm)
+    start = round((window.high - spectrum.left_ppm) / spectrum.step_ppm)
+    return {"FTSIZE": size, "STSR": start} if 0 <= start < size < 2**31 else {}
 
 
 def _title(spectrum: Spectrum, result: Result, source: Source[Any]) -> bytes:

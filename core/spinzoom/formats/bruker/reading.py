@@ -16,6 +16,9 @@ from spinzoom.model.fid import FEWEST_POINTS, Fid, JresFid, Recording
 
 Signal = TypeVar("Signal", bound=Recording)
 
+# Far beyond any spectrometer on both sides, so a value outside means a damaged file.
+SWEEPS_HZ = (0.1, 1e9)
+FREQUENCIES_MHZ = (1e-3, 1e5)
 # No reference compound lies this far from the carrier: 195Pt spans 1.5%.
 LARGEST_SHIFT = 0.03
 # Without PKNL, a phase that leaves this many points of the filter's delay did not correct for it.
@@ -74,7 +77,7 @@ def read_series(dataset: Path) -> Source[JresFid]:
     rows, warnings = read_rows(origin)
     delay = filter_delay(origin.acqus)
     samples, lead_in = _corrected(rows, origin, delay, _Phase(delay))
-    f1_sweep_hz = origin.acqu2s.positive("SW_h")
+    f1_sweep_hz = origin.acqu2s.within("SW_h", SWEEPS_HZ)
     series = JresFid(samples, lead_in=lead_in, f1_sweep_hz=f1_sweep_hz, **_axis(origin))
     return _source(series, origin, warnings)
 
@@ -108,11 +111,11 @@ def _source(signal: Signal, origin: Origin, warnings: list[str]) -> Source[Signa
 
 def _axis(origin: Origin) -> dict[str, Any]:
     acqus = origin.acqus
-    mhz = _stored_reference(origin) or acqus.positive("BF1")
+    mhz = _stored_reference(origin) or acqus.within("BF1", FREQUENCIES_MHZ)
     return {
-        "sweep_hz": acqus.positive("SW_h"),
+        "sweep_hz": acqus.within("SW_h", SWEEPS_HZ),
         "mhz": mhz,
-        "carrier_ppm": (acqus.positive("SFO1") - mhz) / mhz * 1e6,
+        "carrier_ppm": (acqus.within("SFO1", FREQUENCIES_MHZ) - mhz) / mhz * 1e6,
         "nucleus": acqus.text("NUC1", "1H"),
         "solvent": acqus.text("SOLVENT"),
     }
@@ -121,9 +124,10 @@ def _axis(origin: Origin) -> dict[str, Any]:
 def _stored_reference(origin: Origin) -> float | None:
     """SF as TopSpin shows the spectrum, or as it will after the first transform."""
     if origin.processed:
-        return origin.procs.positive("SF")
+        return origin.procs.within("SF", FREQUENCIES_MHZ)
     planned = origin.proc.number("SF", 0)
-    return planned if abs(planned / origin.acqus.positive("SFO1") - 1) < LARGEST_SHIFT else None
+    carrier = origin.acqus.within("SFO1", FREQUENCIES_MHZ)
+    return planned if abs(planned - carrier) < LARGEST_SHIFT * carrier else None
 
 
 def _stored_phase(origin: Origin, delay: float) -> _Phase | None:

@@ -1,34 +1,70 @@
 """Folders that appear complete or not at all.
 
-There is no lock, which would have to hold across accounts and machines. A folder is built under
-a hidden name and renamed, and the rename fails if another writer took the place first.
+A folder is built under a hidden name and renamed. The name tells which process made it, so that
+what a killed one left can be cleared away.
 """
 
 import errno
 import os
 import platform
+import random
 import re
 import secrets
 import shutil
 import time
 import zlib
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 # A write takes well under a minute. The rest allows for clocks that disagree.
 ABANDONED_AFTER_S = 24 * 3600
+# A turn takes milliseconds. A claim that stands this long is from a writer that died elsewhere.
+LONGEST_TURN_S = 20.0
+TURN_PAUSE_S = 0.04
 # On Windows a virus scanner may hold a new file for a moment, which blocks its folder's rename.
 RENAME_PAUSES_S = (0.02, 0.1, 0.4) if os.name == "nt" else ()
 
 _HOST = f"{zlib.crc32(os.fsencode(platform.node())):08x}"
-_HIDDEN = re.compile(r"\.spinzoom-(?P<host>\w{8})-(?P<pid>\d{1,10})-\w{8}(-was-(?P<was>\d+))?")
+_HIDDEN = re.compile(
+    r"\.spinzoom-(?P<host>\w{8})-(?P<pid>\d{1,10})-\w{8}(-was-(?P<was>\d+)|-turn)?"
+)
 
 
-def hidden_path(parent: Path, was: str = "") -> Path:
-    """A new name that tells whose it is, and which procno it holds if one was set aside."""
-    suffix = f"-was-{was}" if was else ""
+def hidden_path(parent: Path, suffix: str = "") -> Path:
     return parent / f".spinzoom-{_HOST}-{os.getpid()}-{secrets.token_hex(4)}{suffix}"
+
+
+def aside_path(procno: Path) -> Path:
+    """Where a procno waits while it is being replaced."""
+    return hidden_path(procno.parent, f"-was-{procno.name}")
+
+
+@contextmanager
+def turn(parent: Path) -> Iterator[None]:
+    """Wait until no other writer is renaming in `parent`.
+
+    A lock file would stay in the data set, and may not hold across accounts and machines. Here
+    each writer puts down a claim and looks for others. Of two at once, at least one sees both.
+    """
+    first_seen: dict[Path, float] = {}
+    while True:
+        claim = hidden_path(parent, "-turn")
+        claim.mkdir()
+        try:
+            others = set(parent.glob(".spinzoom-*-turn")) - {claim}
+            now = time.monotonic()
+            first_seen = {other: first_seen.get(other, now) for other in others}
+            if all(now - since > LONGEST_TURN_S for since in first_seen.values()):
+                for forgotten in others:
+                    discard(forgotten)
+                yield
+                return
+        finally:
+            with suppress(OSError):
+                claim.rmdir()
+        time.sleep(random.uniform(0, TURN_PAUSE_S))
+        clear_leftovers(parent, "*-turn")
 
 
 def name_before(name: str) -> str:
@@ -69,9 +105,9 @@ def discard(folder: Path) -> None:
         shutil.rmtree(doomed)
 
 
-def clear_leftovers(parent: Path) -> None:
+def clear_leftovers(parent: Path, pattern: str = "*") -> None:
     """Delete what killed writers left, but put back a procno that they did not get to replace."""
-    for folder in parent.glob(".spinzoom-*"):
+    for folder in parent.glob(f".spinzoom-{pattern}"):
         match = _HIDDEN.fullmatch(folder.name)
         with suppress(OSError):
             if not match or folder.is_symlink() or not _is_abandoned(folder, match):

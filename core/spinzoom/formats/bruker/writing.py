@@ -17,8 +17,8 @@ from spinzoom.formats.source import Source
 from spinzoom.model.errors import RefusedError
 from spinzoom.model.result import Result
 
-# Each lost race means that another writer has finished, so this many can write at once.
-ATTEMPTS = 100
+# TopSpin waits for no turn, and may take a free number just before we do.
+ATTEMPTS = 5
 
 
 def write_result(result: Result, source: Source[Any], destination: Destination) -> Result:
@@ -69,19 +69,18 @@ def _store(result: Result, files: dict[str, dict[str, bytes]], destination: Dest
             folder.mkdir()
             staging.write_files(folder, files[name])
         for _ in range(ATTEMPTS):
-            numbers = destination.numbers(list(files))
-            stored = replace(result, outputs={name: pdata / str(n) for name, n in numbers.items()})
-            for name, folder in built.items():
-                findings = _findings(stored, name)
-                findings[ownership.CHECKSUMS] = ownership.checksums(files[name] | findings)
-                staging.write_files(folder, findings)
-            with suppress(FileExistsError):
+            with suppress(FileExistsError), staging.turn(pdata):
+                stored = replace(result, outputs=destination.procnos(list(files)))
+                for name, folder in built.items():
+                    findings = _findings(stored, name)
+                    findings[ownership.CHECKSUMS] = ownership.checksums(files[name] | findings)
+                    staging.write_files(folder, findings)
                 _put_in_place(built, stored, destination)
                 return stored
     finally:
         for folder in built.values():
             staging.discard(folder)
-    raise RefusedError(f"Too many jobs are writing to {pdata} at once. Try again.")
+    raise RefusedError(f"Another program keeps adding procnos to {pdata}. Try again later.")
 
 
 def _findings(stored: Result, name: str) -> dict[str, bytes]:
@@ -115,22 +114,11 @@ def _put_in_place(built: dict[str, Path], stored: Result, destination: Destinati
 
 def _set_aside(procno: Path, destination: Destination, undo: ExitStack) -> Path:
     destination.check_replaceable(procno, int(procno.name))
-    aside = staging.hidden_path(procno.parent, was=procno.name)
-    try:
-        staging.move(procno, aside)
-    except FileNotFoundError as error:
-        raise FileExistsError("Another writer is replacing it") from error
-    undo.callback(_put_back, aside, procno)
-    destination.check_replaceable(aside, int(procno.name))  # Now nobody can be changing it
+    aside = staging.aside_path(procno)
+    staging.move(procno, aside)
+    undo.callback(_quietly, staging.move, aside, procno)
+    destination.check_replaceable(aside, int(procno.name))  # Now TopSpin cannot be changing it
     return aside
-
-
-def _put_back(aside: Path, procno: Path) -> None:
-    try:
-        staging.move(aside, procno)
-    except FileExistsError:  # Another rerun has filled the place
-        if ownership.objection(aside) is None:
-            staging.discard(aside)
 
 
 def _quietly(step: Callable[..., None], *paths: Path) -> None:
