@@ -9,9 +9,12 @@ from pathlib import Path
 
 import click
 
+import spinzoom
+import spinzoom_bridge
 from spinzoom._version import __version__
 from spinzoom.model.errors import RefusedError
 from spinzoom_bridge import client
+from spinzoom_bridge.connection import connection_file, read_connection
 from spinzoom_bridge.home import user_folder
 from spinzoom_bridge.script import script_folder
 from spinzoom_install import account, copying
@@ -96,16 +99,24 @@ def _apply(action: Callable[[Place], list[str]], places: Iterable[Place]) -> boo
 
 
 def _retire_other_daemon() -> None:
-    """The next job replaces a daemon of another version, but not one of another Python."""
+    """The next job replaces a daemon of another version, but not one that is otherwise stale."""
     state = client.status()
     ours = {"version": __version__, "python": sys.executable}
-    if state is None or ours.items() <= state.items():
+    if state is None or (ours.items() <= state.items() and not _code_changed_since_start()):
         return
     if state.get("queued") or any(worker.get("job") for worker in state.get("workers", ())):
         click.echo("An earlier daemon is still at work. Later, run: spinzoom-topspin stop")
     else:
         client.stop()
         click.echo("An earlier daemon was stopped. The next job starts the new one.")
+
+
+def _code_changed_since_start() -> bool:
+    """As after `git pull`, which leaves the version number alone."""
+    connection = read_connection(connection_file())
+    packages = (Path(each.__path__[0]) for each in (spinzoom, spinzoom_bridge))
+    newest = max(path.stat().st_mtime for each in packages for path in each.rglob("*.py"))
+    return connection is not None and newest > connection.started
 
 
 def _closed_to_others() -> Path | None:

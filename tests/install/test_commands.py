@@ -2,6 +2,7 @@ import json
 import os
 import sys
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -72,11 +73,16 @@ def test_an_upgrade_replaces_what_changed_and_drops_what_is_gone(topspin, comman
     assert snapshot(topspin) == before
 
 
-def test_an_earlier_daemon_is_stopped_and_ours_is_not(topspin, command, monkeypatch):
+@pytest.mark.parametrize("change", ["version", "code"])
+def test_an_earlier_daemon_is_stopped_and_ours_is_not(topspin, home, command, monkeypatch, change):
     pid = client.start()["pid"]
     command("install")
     assert client.status()["pid"] == pid
-    monkeypatch.setattr(commands, "__version__", "99.0")
+    if change == "version":
+        monkeypatch.setattr(commands, "__version__", "99.0")
+    else:
+        (home / "pulled.py").touch()
+        monkeypatch.setattr(commands, "spinzoom", SimpleNamespace(__path__=[home]))
     assert "An earlier daemon was stopped" in command("install")
     assert client.status() is None
 

@@ -1,6 +1,7 @@
 import codecs
 import re
 from contextlib import suppress
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -21,6 +22,8 @@ PROTON = {
     "title": "please Zoom in",
 }
 WITH_EXAMPLES = re.sub(r"(?m)^# (\[\[rule|\w+ = )", r"\1", DEFAULT_RULES.read_text())
+MANUAL = Path(__file__).parents[3] / "docs" / "automation.md"
+IN_THE_MANUAL = re.search(r"(?s)```toml(.*?)```", MANUAL.read_text("utf-8"))[1]
 fuzzing = settings(
     max_examples=200,
     derandomize=True,
@@ -55,8 +58,9 @@ def test_the_default_rules_on_real_data(real_data):
             assert tuple(jobs(rules, facts_of(real_data / name))) == wanted, name
 
 
-def test_the_examples_in_the_file_do_what_they_say(read):
-    rules = read(WITH_EXAMPLES)
+@pytest.mark.parametrize("example", [WITH_EXAMPLES, IN_THE_MANUAL], ids=["file", "manual"])
+def test_the_examples_do_what_they_say(read, example):
+    rules = read(example)
     assert jobs(rules, PROTON) == ["zoom", "peaks"]
     assert jobs(rules, PROTON | {"title": ""}) == ["peaks"]
     assert jobs(rules, PROTON | {"name": "Lineshape_May"}) == ["none"]
