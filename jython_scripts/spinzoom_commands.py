@@ -102,8 +102,11 @@ def _compute(topspin, job, source, where, remembered):
     try:
         return spinzoom_daemon.ask(dict(request, options=options), progress)
     except Problem:
-        if caught().code == "refused":
-            caught().text += _reminder(remembered)
+        problem = caught()
+        if problem.code == "refused":
+            if re.search(r"--\w", problem.text):
+                problem.text += "\nIn TopSpin, such options are set with `spinzoom options`."
+            problem.text += _reminder(remembered)
         raise
 
 

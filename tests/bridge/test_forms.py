@@ -29,6 +29,11 @@ def test_values_may_come_as_typed(name, typed, value):
     assert getattr(checked_options("decay", {name: typed}), name) == value
 
 
+def test_one_pair_is_typed_like_several():
+    options = checked_options("pureshift", {"noise_ppm": "9,5 10", "leave_out": "3,3 3,4"})
+    assert (options.noise_ppm, options.leave_out) == ((9.5, 10), ((3.3, 3.4),))
+
+
 def test_a_path_keeps_its_commas_and_loses_its_quotes(tmp_path):
     assert checked_options("zoom", {"output": f'"{tmp_path / "1,5"}"'}).output == tmp_path / "1,5"
 

@@ -184,6 +184,12 @@ def test_general_options(topspin, procno, tmp_path):
     assert "integrals" not in report(typed)["settings"]
 
 
+def test_data_that_cannot_be_written_points_to_the_options(topspin, procno):
+    (procno.parent / "fault").write_text("EROFS 1")
+    message = topspin.run("2 3", dataset=procno).message
+    assert "read-only" in message and "set with `spinzoom options`" in message
+
+
 def test_a_damaged_options_file_is_named(topspin, procno, home):
     (home / "options.txt").write_text("overlay = yes\nwhat is this\n")
     message = topspin.run(dataset=procno).message

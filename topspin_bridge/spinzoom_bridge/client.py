@@ -8,7 +8,7 @@ from spinzoom.model.errors import RefusedError
 from spinzoom.model.progress import Progress, silent
 from spinzoom_bridge.channel import ask
 from spinzoom_bridge.lifecycle import find, find_or_start, stop
-from spinzoom_bridge.protocol import MAX_REQUEST_BYTES, TOO_LONG, Message, encode
+from spinzoom_bridge.protocol import MAX_REQUEST_BYTES, TOO_LONG, Code, DaemonError, Message, encode
 
 __all__ = ["run", "start", "status", "stop"]
 
@@ -38,8 +38,12 @@ def run(
         request["time_limit_s"] = _sendable("time_limit_s", time_limit_s)
     if len(encode(request)) > MAX_REQUEST_BYTES:
         raise RefusedError(TOO_LONG)
-    connection, _ = find_or_start()
-    return ask(connection, request, progress)
+    try:
+        return ask(find_or_start()[0], request, progress)
+    except DaemonError as error:
+        if error.code != Code.STOPPING:
+            raise
+    return ask(find_or_start()[0], request, progress)
 
 
 def start() -> Message:

@@ -7,6 +7,8 @@ import secrets
 import socket
 import subprocess
 import sys
+import time
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 
@@ -73,9 +75,19 @@ def write_connection(path: Path, connection: Connection) -> None:
         if sys.platform == "win32":
             _restrict_on_windows(draft)
         draft.write_text(json.dumps(asdict(connection)), encoding="ascii")
-        draft.replace(path)
+        _replace(draft, path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _replace(draft: Path, path: Path) -> None:
+    """Windows refuses while a client or a virus scanner has either file open."""
+    for pause_s in (0.01, 0.1, 1.0):
+        with suppress(PermissionError):
+            draft.replace(path)
+            return
+        time.sleep(pause_s)
+    draft.replace(path)
 
 
 def _restrict_on_windows(path: Path) -> None:

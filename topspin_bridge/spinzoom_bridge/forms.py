@@ -70,10 +70,14 @@ def _number(text: str) -> str:
 def _list(text: str, field: Schema) -> list[Any]:
     """Items stand apart by spaces or semicolons: `1,5 2; 3 4` is two ranges."""
     words = [word.rstrip(",") for word in re.findall(r"[^\s;]+", text)]
-    item = field.get("items") or field.get("prefixItems", [{}])[0]
+    item = _item(field)
     if item.get("type") == "array":
         return [list(map(_number, words[at : at + 2])) for at in range(0, len(words), 2)]
     return [_value_of(word, item) for word in words]
+
+
+def _item(field: Schema) -> Schema:
+    return field.get("items") or field.get("prefixItems", [{}])[0]
 
 
 def _describe(name: str, field: Schema) -> Message:
@@ -91,6 +95,9 @@ def _hint(field: Schema) -> str:
     choices = ["yes", "no"] if field.get("type") == "boolean" else field.get("enum")
     if choices:
         parts.append(f"One of: {', '.join(map(str, choices))}.")
+    if field.get("type") == "array":
+        pairs = _item(field).get("type") == "array"
+        parts.append("Type pairs, as in 1 2; 3 4." if pairs else "Type spaces between the values.")
     default = field.get("default")
     if isinstance(default, bool):
         default = "yes" if default else "no"

@@ -7,18 +7,20 @@ import numpy as np
 
 from spinzoom.formats.report import to_json
 from spinzoom.jobs.catalog import JOBS
+from spinzoom.model.arrays import Complexes
 from spinzoom.model.fid import Fid, JresFid
 from spinzoom.model.progress import Progress
 
 SWEEP_HZ, F1_SWEEP_HZ, MHZ = 500.0, 50.0, 500.0
 POINTS, INCREMENTS = 1024, 16
-FILE_MODULES = ("spinzoom.formats.bruker.destination", "spinzoom.formats.bruker.writing")
 
 
-def warm_up(name: str, progress: Progress) -> None:
+def _import(module: str, progress: Progress) -> None:
+    import_module(module)
+
+
+def _rehearse(name: str, progress: Progress) -> None:
     job = JOBS[name]
-    for module in FILE_MODULES:
-        import_module(module)
     rows = _spectrum_with_a_triplet()
     data = (
         JresFid(rows, SWEEP_HZ, MHZ, f1_sweep_hz=F1_SWEEP_HZ)
@@ -28,7 +30,7 @@ def warm_up(name: str, progress: Progress) -> None:
     to_json(job.steps.estimate(data, job.options(), progress))
 
 
-def _spectrum_with_a_triplet() -> np.ndarray:
+def _spectrum_with_a_triplet() -> Complexes:
     """J-resolved, with a singlet for the lineshape. Its first row is the 1D signal."""
     t2 = np.arange(POINTS) / SWEEP_HZ
     t = t2 + np.arange(INCREMENTS)[:, None] / F1_SWEEP_HZ
@@ -37,4 +39,9 @@ def _spectrum_with_a_triplet() -> np.ndarray:
     return (1 + triplet) * np.exp(-np.pi * t) + noise
 
 
-WARM_UPS = [partial(warm_up, name) for name in JOBS]
+WARM_UPS = [
+    partial(_import, "spinzoom.formats.bruker.writing"),
+    *(partial(_rehearse, name) for name in JOBS),
+    # Slow, and needed only for the filter delays of older consoles.
+    partial(_import, "nmrglue.fileio.bruker"),
+]
