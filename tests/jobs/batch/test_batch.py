@@ -101,6 +101,11 @@ def test_which_data_sets_are_picked(tmp_path):
     assert find_datasets("decay", [top], with_water)[0][-1] == top / "scan.nii.gz"
 
 
+def test_of_the_real_2d_sets_pureshift_picks_the_j_resolved_ones(real_data):
+    chosen, _ = find_datasets("pureshift", [real_data], JobOptions())
+    assert chosen == [real_data / name for name in ("coffee/23", "dexamethasone/1", "gaba/6")]
+
+
 def test_nothing_to_do_is_refused(cohort, tmp_path):
     with pytest.raises(RefusedError, match=r"fits pureshift.*1D data set"):
         run_batch("pureshift", [tmp_path], {})

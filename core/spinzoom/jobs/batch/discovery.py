@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from spinzoom.formats.bruker.origin import open_origin
+from spinzoom.formats.bruker.origin import Origin, open_origin
 from spinzoom.jobs.batch.task import Outcome
 from spinzoom.jobs.options import JobOptions
 from spinzoom.model.errors import RefusedError
@@ -30,7 +30,7 @@ def find_datasets(
         for found in _walk(top, job in _NIFTI_JOBS, seen):
             if isinstance(found, Outcome):
                 passed_over.append(found)
-            elif objection := _objection(found, job, nucleus):
+            elif objection := _objection(found, job, options, nucleus):
                 passed_over.append(objection)
             else:
                 chosen.append(found)
@@ -63,7 +63,7 @@ def natural_order(name: str) -> tuple[int, str]:
     return (len(name) if name.isdigit() else 2**16, name)
 
 
-def _objection(dataset: Path, job: str, nucleus: str | None) -> Outcome | None:
+def _objection(dataset: Path, job: str, options: JobOptions, nucleus: str | None) -> Outcome | None:
     if dataset.is_file():
         return None
     try:
@@ -75,8 +75,21 @@ def _objection(dataset: Path, job: str, nucleus: str | None) -> Outcome | None:
             reason = f"Its nucleus is {found}."
         elif not origin.raw_file.exists():
             reason = "It has no raw data."
+        elif job in _SERIES_JOBS and not getattr(options, "force", False) and _is_other_2d(origin):
+            reason = f"Its F1 is not that of a J-resolved experiment ({origin.pulse_program})."
         else:
             return None
     except RefusedError as error:
         return Outcome(dataset, "refused", message=str(error))
     return Outcome(dataset, "skipped", message=reason)
+
+
+def _is_other_2d(origin: Origin) -> bool:
+    """By the parameters alone. The job judges the rest by their data."""
+    from spinzoom.jobs.pureshift.refusals import WIDEST_F1_HZ, check_f1_mode
+
+    try:
+        check_f1_mode(origin)
+    except RefusedError:
+        return True
+    return origin.acqu2s.number("SW_h", 0) > WIDEST_F1_HZ
