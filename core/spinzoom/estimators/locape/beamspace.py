@@ -50,14 +50,25 @@ class Beamspace:
         return matrices.real if self.setting.forward_backward else matrices
 
     def steering(self, dampings: Reals) -> Complexes:
-        """s̄ of eq. 12, the same at every frequency, with the beams as last axis but one."""
+        """s̄ of eq. 12 over its centre entry, with the beams as last axis but one.
+
+        It is the same at every frequency.
+        """
         dampings = dampings[..., None, :]
         centre = self.setting.beams // 2
         gap = 1 - np.exp(-dampings) * self._turn[:, None]
         gap[..., centre, :] = 1
-        vectors = -np.expm1(-dampings * self._length) * self._centring[:, None] / gap
-        vectors[..., centre, :] = decay_sum(dampings[..., 0, :], self._length)
+        vectors = -np.expm1(-dampings) * self._centring[:, None] / gap
+        vectors[..., centre, :] = 1
         return vectors
+
+    def gain(self, dampings: Reals, template_dampings: Reals) -> Reals:
+        """The centre beam's output for a unit line, read with a template of another damping.
+
+        For equal dampings it is L_η times the centre entry of s̄.
+        """
+        reading = _decay_sum(dampings + template_dampings, self.setting.snapshots)
+        return reading * _decay_sum(dampings, self._length)
 
     def matched(self, part: slice) -> Complexes:
         """X̄ s_L* of eq. 15, as (frequencies, beams, dampings)."""
@@ -91,9 +102,12 @@ class Beamspace:
     def _transform_dampings(self, signal: Complexes, grid: EvenGrid) -> None:
         snapshots, dampings = self.setting.snapshots, self.dampings
         ends = np.stack([signal[:snapshots], np.append(signal[self._length :], 0)])
-        decays = np.exp(-np.outer(dampings, np.arange(1, snapshots + 1)))
-        head, tail = ChirpTransform(grid, snapshots)(ends[:, None, :] * decays)
-        self._ends = (grid.delay(self._length) * tail - head).T
+        transform, delay = ChirpTransform(grid, snapshots), grid.delay(self._length)
+        n = np.arange(1, snapshots + 1)
+        self._ends = np.empty((grid.count, len(dampings)), complex)
+        for column, damping in enumerate(dampings):
+            head, tail = transform(ends * np.exp(-damping * n))
+            self._ends[:, column] = delay * tail - head
         self._delay = grid.delay(snapshots)
 
         self._undamped = dampings * len(signal) < NEARLY_UNDAMPED
@@ -109,11 +123,11 @@ class Beamspace:
         n = np.arange(len(signal))
         earliest = np.maximum(n - self._length + 1, 0)
         holders = np.minimum(n + 1, self.setting.snapshots) - earliest
-        window = np.exp(-dampings * earliest) * decay_sum(dampings, holders)
+        window = np.exp(-dampings * earliest) * _decay_sum(dampings, holders)
         return ChirpTransform(grid, len(signal))(window * signal).T
 
 
-def decay_sum(dampings: Reals, terms: int | Reals) -> Reals:
+def _decay_sum(dampings: Reals, terms: int | Reals) -> Reals:
     """`Σ exp(-damping n)` over n from 0 to `terms - 1`."""
     dampings = np.maximum(dampings, np.finfo(float).tiny)  # gives the limit at zero
     return np.expm1(-dampings * terms) / np.expm1(-dampings)

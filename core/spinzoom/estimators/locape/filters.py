@@ -2,33 +2,32 @@
 
 import numpy as np
 
-from spinzoom.estimators.locape.beamspace import Beamspace, decay_sum
+from spinzoom.estimators.locape.beamspace import Beamspace
 from spinzoom.model.arrays import Complexes, Indices, Reals
 
 
 class FilterBank:
     """With `W^H W = R̄⁻¹`, eq. 15 is `(W s̄)^H (W X̄ s_L*) / (L_η |W s̄|²)`.
 
-    Both methods return the amplitudes and their stiffness `L_η |W s̄|²`, the reciprocal of the
-    power that the filter lets through. It is smooth in η even where the amplitude is a needle.
+    Both methods return the amplitudes as (frequencies, dampings), and the whitened steering
+    vectors `W s̄` as (frequencies, beams, dampings).
     """
 
     def __init__(self, beamspace: Beamspace, part: slice) -> None:
         self.dampings = beamspace.dampings
-        self._steering = beamspace.steering
-        self._snapshots = beamspace.setting.snapshots
+        self._beamspace = beamspace
         self._whitener = _inverse_factor(beamspace.covariance(part)).astype(complex, copy=False)
         self._matched = self._whitener @ beamspace.matched(part)
 
-    def on_grid(self) -> tuple[Complexes, Reals]:
-        """At every frequency (rows) and every damping of the grid."""
+    def on_grid(self) -> tuple[Complexes, Complexes]:
+        """At every frequency and every damping of the grid."""
         beams = self._whitener.shape[-1]
-        steering = self._whitener.reshape(-1, beams) @ self._steering(self.dampings)
+        steering = self._whitener.reshape(-1, beams) @ self._beamspace.steering(self.dampings)
         steering = steering.reshape(self._matched.shape)
-        stiffness = _inner(steering, steering).real * decay_sum(2 * self.dampings, self._snapshots)
-        return _inner(steering, self._matched) / stiffness, stiffness
+        gain = self._beamspace.gain(self.dampings, self.dampings)
+        return inner(steering, self._matched) / (gain * inner(steering, steering).real), steering
 
-    def between(self, rows: Indices, dampings: Reals) -> tuple[Complexes, Reals]:
+    def between(self, rows: Indices, dampings: Reals) -> tuple[Complexes, Complexes]:
         """At some frequencies, each with a row of dampings of its own within an ascending grid.
 
         The filter is exact. The template s_L that reads its output is blended from the two
@@ -37,17 +36,17 @@ class FilterBank:
         grid = self.dampings
         above = np.searchsorted(grid, dampings).clip(1, len(grid) - 1)
         share = (dampings - grid[above - 1]) / (grid[above] - grid[above - 1])
-        steering = self._whitener[rows] @ self._steering(dampings)
+        steering = self._whitener[rows] @ self._beamspace.steering(dampings)
         passed = gain = 0
         for node, weight in ((above - 1, 1 - share), (above, share)):
             matched = self._matched[rows[:, None], :, node].swapaxes(1, 2)
-            passed = passed + weight * _inner(steering, matched)
-            gain = gain + weight * decay_sum(dampings + grid[node], self._snapshots)
-        norm = _inner(steering, steering).real
-        return passed / (gain * norm), norm * decay_sum(2 * dampings, self._snapshots)
+            passed = passed + weight * inner(steering, matched)
+            gain = gain + weight * self._beamspace.gain(dampings, grid[node])
+        return passed / (gain * inner(steering, steering).real), steering
 
 
-def _inner(left: Complexes, right: Complexes) -> Complexes:
+def inner(left: Complexes, right: Complexes) -> Complexes:
+    """The scalar products over the beams."""
     return np.einsum("fbd,fbd->fd", left.conj(), right)
 
 
