@@ -1,8 +1,9 @@
 """The options that all jobs share. Each job adds its own in a subclass."""
 
 from pathlib import Path
+from typing import Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 
 class JobOptions(BaseModel):
@@ -25,3 +26,21 @@ class JobOptions(BaseModel):
     output: Path | None = Field(
         default=None, description="Write below this folder instead of into the data set."
     )
+
+
+class LineFitOptions(JobOptions):
+    """For the jobs that fit lines with a shared lineshape."""
+
+    reference_ppm: float | None = Field(
+        default=None,
+        description="A singlet that shows the instrument's lineshape. Default: found automatically.",
+    )
+    ideal_lineshape: bool = Field(
+        default=False, description="Take the shims for perfect instead of learning the lineshape."
+    )
+
+    @model_validator(mode="after")
+    def _one_source_of_shape(self) -> Self:
+        if self.ideal_lineshape and self.reference_ppm is not None:
+            raise ValueError("Name a reference or ask for the ideal lineshape, but not both")
+        return self

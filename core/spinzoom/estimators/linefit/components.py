@@ -98,6 +98,11 @@ class Components:
         width = (lorentzian + np.sqrt((2 * own - lorentzian) ** 2 + 4 * blur)) / 2
         return Components.of(hz, width, self.amplitude.sum(), 1 - lorentzian / width)
 
+    def merged_where(self, joined: Mask) -> "Components":
+        """Merge each line with the next one wherever `joined` is set."""
+        groups = np.split(np.arange(len(self)), 1 + np.flatnonzero(~joined))
+        return Components.joined(self[g].merged() if len(g) > 1 else self[g] for g in groups)
+
     def sorted(self) -> "Components":
         return self[np.argsort(self.hz)]
 

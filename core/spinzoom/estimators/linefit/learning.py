@@ -1,16 +1,16 @@
 """Learning the shared lineshape: each candidate's shape is judged by how it fits the others."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spinzoom.estimators.linefit.spectrometry import Spectrometry
 from spinzoom.estimators.linefit.lineshape import Lineshape
 from spinzoom.estimators.linefit.references import Candidate, automatic_candidates, named_candidate
 from spinzoom.estimators.linefit.refine import Fit, refine
 from spinzoom.estimators.linefit.seeds import Seed
 from spinzoom.estimators.linefit.shape_fit import fit_shape
+from spinzoom.estimators.linefit.spectrometry import Spectrometry
 
 # Misfits below this share of the signal count as equally good.
 GOOD_ENOUGH = 0.002
@@ -28,6 +28,8 @@ class LearntShape:
     """Of the known singlet among the references, if there is one."""
     width_hz: float | None = None
     """The Lorentzian width that, with the shape, gives the sharpest reference."""
+    distortion: float = 0.0
+    """The share of the references' signal that no Lorentzian can explain."""
     scatter: float = 0.0
     """The share of their signal by which other sharp lines stray from the shape."""
 
@@ -72,7 +74,8 @@ def learn_shape(
     )
     if gain < LEAST_GAIN:
         return _conclude(Lineshape(), candidates, ideal, pool)
-    return _conclude(shape, candidates, trial, pool)
+    distortion = np.sqrt(gain / sum(fit.band.energy for fit in fits))
+    return replace(_conclude(shape, candidates, trial, pool), distortion=float(distortion))
 
 
 class _Trial:
@@ -118,5 +121,5 @@ def _conclude(
         tuple(candidates[number].seed.hz for number in pool),
         next((candidates[number].name for number in pool if candidates[number].name), ""),
         width_hz,
-        float(np.quantile(trial.misfits, 0.4)),
+        scatter=float(np.quantile(trial.misfits, 0.4)),
     )

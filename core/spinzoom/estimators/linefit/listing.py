@@ -4,7 +4,7 @@ import numpy as np
 
 from spinzoom.estimators.linefit.components import AREA, HZ, LOG_WIDTH, PHASE
 from spinzoom.estimators.linefit.sweep import Extraction
-from spinzoom.model.arrays import Mask, Reals
+from spinzoom.model.arrays import Indices, Mask, Reals
 from spinzoom.model.lines import Line
 
 # A component under lines this much sharper, and below this share of their height, is their foot.
@@ -13,12 +13,12 @@ SHARPER_RATIO, FOOT_SHARE = 2.8, 0.3
 TWISTED = 1.0
 # Lines wider than this, in a stretch that never returns to the baseline, are a hump's texture.
 HUMP_WIDTH_HZ = 7.0
-# So many overlapping broad lines make a hump.
-HUMP_LINES = 8
+# So many overlapping broad lines make a hump, if they hold this share of the signal there.
+HUMP_LINES, HUMP_SHARE = 8, 0.7
 
 
-def listed(found: Extraction) -> Mask:
-    """False for feet, corrections and the texture of humps. They stay in the model."""
+def stand_alone(found: Extraction) -> Mask:
+    """False for the feet and corrections of other lines. They stay in the model."""
     lines = found.lines
     widths, heights = lines.width_hz, lines.area / lines.width_hz
     keep = np.ones(len(lines), bool)
@@ -35,13 +35,19 @@ def listed(found: Extraction) -> Mask:
     return keep
 
 
-def humps(found: Extraction) -> list[Reals]:
+def humps(found: Extraction) -> list[Indices]:
     """The rows of each long run of broad, overlapping components."""
     lines = found.lines
     rows = np.flatnonzero(lines.width_hz > HUMP_WIDTH_HZ)
     rows = rows[np.argsort(lines.hz[rows])]
     gaps = np.diff(lines.hz[rows]) / (lines.width_hz[rows][1:] + lines.width_hz[rows][:-1])
-    return [run for run in np.split(rows, 1 + np.flatnonzero(gaps > 2.0)) if len(run) >= HUMP_LINES]
+    runs = [run for run in np.split(rows, 1 + np.flatnonzero(gaps > 2.0)) if len(run) >= HUMP_LINES]
+
+    def dominates(run: Indices) -> bool:
+        within = (lines.hz >= lines.hz[run[0]]) & (lines.hz <= lines.hz[run[-1]])
+        return bool(lines.area[run].sum() > HUMP_SHARE * lines.area[within].sum())
+
+    return [run for run in runs if dominates(run)]
 
 
 def heights(found: Extraction) -> Reals:

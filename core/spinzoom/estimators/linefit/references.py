@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spinzoom.estimators.linefit.spectrometry import Spectrometry
 from spinzoom.estimators.linefit.components import Components
 from spinzoom.estimators.linefit.refine import Fit, with_best_areas
 from spinzoom.estimators.linefit.seeds import DISTINCT, Seed
+from spinzoom.estimators.linefit.spectrometry import Spectrometry
 from spinzoom.model.errors import RefusedError
 from spinzoom.model.fid import Fid
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spinzoom.estimators.linefit.spectrometry import Spectrometry
 from spinzoom.estimators.linefit.learning import LearntShape, learn_shape
 from spinzoom.estimators.linefit.lineshape import Lineshape
 from spinzoom.estimators.linefit.noise import measure_noise
-from spinzoom.estimators.linefit.seeds import ScaleSpace, Seed
 from spinzoom.estimators.linefit.phasing import PhaseRamp, fit_ramp
+from spinzoom.estimators.linefit.seeds import ScaleSpace, Seed
+from spinzoom.estimators.linefit.spectrometry import Spectrometry
 from spinzoom.model.fid import Fid
 
 # Real lines stray from the shared shape by about this share of their height, even at best.

@@ -14,7 +14,7 @@ from spinzoom.estimators.linefit.search import confirmed, search
 from spinzoom.estimators.linefit.seeds import ScaleSpace, Seed
 from spinzoom.estimators.linefit.survey import Survey
 from spinzoom.estimators.linefit.windows import Window, divide
-from spinzoom.model.arrays import Complexes, Mask, Reals
+from spinzoom.model.arrays import Complexes, Indices, Mask, Reals
 from spinzoom.model.progress import Progress, part_of, silent
 
 # One pass handles widths up to this multiple of its usual one, and leaves the rest to the next.
@@ -36,6 +36,18 @@ class Extraction:
     lines: Components = field(default_factory=Components.none)
     errors: Reals = field(default_factory=lambda: np.empty((0, PARAMETERS)))
     certain: Mask = field(default_factory=lambda: np.empty(0, bool))
+
+    @property
+    def usual_width_hz(self) -> float:
+        """Of the lines; without any, what the instrument or the length of the FID would allow."""
+        if len(self.lines):
+            return float(np.median(self.lines.width_hz))
+        return max(self.survey.learnt.width_hz or 0.0, 2 / self.survey.source.fid.duration_s)
+
+    def certain_lines(self, rows: Indices) -> Components:
+        """These lines, which are in order of frequency, with doubtful splittings undone."""
+        lines, doubt = self.lines[rows], ~self.certain[rows]
+        return lines.merged_where(doubt[:-1] & doubt[1:] & (lines.distances.diagonal(1) < 1))
 
     def joined_by(self, lines: Components, errors: Reals, certain: Mask) -> "Extraction":
         source = self.survey.source

@@ -8,7 +8,6 @@ from spinzoom.estimators.linefit.sweep import Extraction
 from spinzoom.estimators.multiplets.grouping import reach_hz
 from spinzoom.estimators.multiplets.pattern import Pattern
 from spinzoom.estimators.multiplets.proposals import propose_couplings
-from spinzoom.model.arrays import Mask
 
 # A pattern may miss this share of the signal: real lines of one multiplet differ in width.
 WORST_MISFIT = 0.085
@@ -30,7 +29,7 @@ def first_order(found: Extraction, lines: Components, shown: Components) -> Patt
         return None
     largest = max(reach_hz(source.fid.nucleus), width)
     proposals = propose_couplings(shown, largest)
-    coarse = merged_where(shown, shown.distances.diagonal(1) < FINE_IN_WIDTHS)
+    coarse = shown.merged_where(shown.distances.diagonal(1) < FINE_IN_WIDTHS)
     if 1 < len(coarse) < len(shown) and coarse.width_hz.max() < 2 * coarse.width_hz.min():
         proposals += propose_couplings(coarse, largest)[:2]
     if not proposals:
@@ -50,12 +49,6 @@ def first_order(found: Extraction, lines: Components, shown: Components) -> Patt
     worst = Fit(band, lines).chi_square + WORST_MISFIT**2 * band.energy + 6 * len(lines) + 12
     valid = [each for each in patterns if each.cost < worst and _is_resolved(each, shown)]
     return min(valid, key=_priced, default=None)
-
-
-def merged_where(lines: Components, joined: Mask) -> Components:
-    """Merge each line with the next one wherever `joined` is set."""
-    groups = np.split(np.arange(len(lines)), 1 + np.flatnonzero(~joined))
-    return Components.joined(lines[group].merged() for group in groups)
 
 
 def _is_resolved(pattern: Pattern, shown: Components) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 
 from spinzoom.estimators.linefit.components import AREA, HZ
 from spinzoom.estimators.linefit.sweep import Extraction
-from spinzoom.estimators.multiplets.first_order import first_order, merged_where
+from spinzoom.estimators.multiplets.first_order import first_order
 from spinzoom.estimators.multiplets.grouping import clear_gap, clusters, major, reach_hz
 from spinzoom.estimators.multiplets.pattern import Pattern
 from spinzoom.model.arrays import Indices, Mask, Reals
@@ -35,6 +35,11 @@ def read_multiplets(found: Extraction, listed: Mask) -> list[Multiplet]:
     return sorted((_multiplet(found, each, loose) for each in readings), key=lambda each: -each.ppm)
 
 
+def unresolved(found: Extraction, rows: Indices) -> Multiplet:
+    """These components as one "m"."""
+    return _multiplet(found, _Reading(rows, "m"), np.zeros(len(found.lines), bool))
+
+
 def _read(found: Extraction, rows: Indices) -> list[_Reading]:
     if whole := _as_one(found, rows):
         return [whole]
@@ -49,18 +54,13 @@ def _read(found: Extraction, rows: Indices) -> list[_Reading]:
 def _as_one(found: Extraction, rows: Indices) -> _Reading | None:
     main = rows[major(found.lines[rows])]
     for chosen in (rows, main) if len(main) < len(rows) else (rows,):
-        lines, doubt = found.lines[chosen], ~found.certain[chosen]
         # A splitting that cannot be told from a blunt line must not be printed as a coupling.
-        shown = merged_where(lines, doubt[:-1] & doubt[1:] & (lines.distances.diagonal(1) < 1))
-        if len(shown) == 1 and (chosen is rows or _is_compact(found, rows)):
+        lines, shown = found.lines[chosen], found.certain_lines(chosen)
+        if len(shown) == 1 and (chosen is rows or clear_gap(found.lines[rows]) is None):
             return _Reading(chosen, "s")
         if pattern := first_order(found, lines, shown):
             return _Reading(chosen, pattern)
     return None
-
-
-def _is_compact(found: Extraction, rows: Indices) -> bool:
-    return clear_gap(found.lines[rows]) is None
 
 
 def _rejoined(found: Extraction, low: _Reading, high: _Reading, untried: bool) -> list[_Reading]:

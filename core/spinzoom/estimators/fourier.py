@@ -1,0 +1,70 @@
+"""The plain spectrum on a fine grid over part of the sweep."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from spinzoom.estimators.locape.chirp import ChirpTransform, EvenGrid
+from spinzoom.model.arrays import Complexes, Mask, Reals
+from spinzoom.model.fid import Fid
+from spinzoom.model.ppm_range import PpmRange
+from spinzoom.model.spectrum import Spectrum
+
+# TopSpin has been seen to show twice as many.
+MOST_POINTS = 2**20
+# Even a tiny range should look smooth on a screen.
+FEWEST_POINTS = 512
+# TopSpin cuts its own strips to a multiple of this.
+STRIP_UNIT = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Strip:
+    """A stretch of a zero-filled transform that covers some ranges. `hz` ascends."""
+
+    fid: Fid
+    ranges: Sequence[PpmRange]
+    hz: Reals
+
+    @classmethod
+    def covering(cls, fid: Fid, ranges: Sequence[PpmRange], step_hz: float) -> "Strip":
+        """With steps no wider than `step_hz`, if the limits on its size allow."""
+        low, high = fid.to_hz(ranges[0].low), fid.to_hz(ranges[-1].high)
+        wanted = min(step_hz, (high - low) / FEWEST_POINTS)
+        size = 2 * min(
+            np.ceil(fid.sweep_hz / wanted / 2),
+            np.floor((MOST_POINTS - 2 * STRIP_UNIT) * fid.sweep_hz / (high - low) / 2),
+        )
+        step = fid.sweep_hz / size
+        first, last = np.floor(low / step + 1e-6), np.ceil(high / step - 1e-6)
+        count = STRIP_UNIT * int(np.ceil((last - first + 1) / STRIP_UNIT))
+        return cls(fid, ranges, step * (last - np.arange(count)[::-1]))
+
+    @cached_property
+    def inside(self) -> Mask:
+        """False between separate ranges."""
+        ppm = self.fid.to_ppm(self.hz)
+        between = np.zeros(len(ppm), bool)
+        for below, above in zip(self.ranges, self.ranges[1:], strict=False):
+            between |= (ppm > below.high) & (ppm < above.low)
+        return ~between
+
+    def transform(self, samples: Complexes, lead_in: Complexes | None = None) -> Complexes:
+        before = np.empty(0, complex) if lead_in is None else lead_in
+        grid = EvenGrid.through(self.hz / self.fid.sweep_hz)
+        whole = np.concatenate([before, samples])
+        return ChirpTransform(grid, len(whole))(whole) * grid.delay(-len(before))
+
+    def measured(self, values: Reals) -> Spectrum:
+        return self.spectrum("measured", "Fourier spectrum", values)
+
+    def spectrum(self, name: str, description: str, values: Reals) -> Spectrum:
+        return Spectrum(
+            name=name,
+            description=description,
+            values=np.where(self.inside, values, 0.0)[::-1],
+            left_ppm=self.fid.to_ppm(float(self.hz[-1])),
+            step_ppm=float(np.ptp(self.hz)) / (len(self.hz) - 1) / self.fid.mhz,
+        )

@@ -1,0 +1,139 @@
+"""What `zoom` and `peaks` have in common: from a FID to trusted lines and multiplets."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from spinzoom.estimators.fourier import Strip
+from spinzoom.estimators.linefit.listing import humps, stand_alone, to_lines
+from spinzoom.estimators.linefit.survey import survey_of
+from spinzoom.estimators.linefit.sweep import Extraction, extract
+from spinzoom.estimators.multiplets.grouping import reach_hz
+from spinzoom.estimators.multiplets.reading import read_multiplets, unresolved
+from spinzoom.jobs.options import LineFitOptions
+from spinzoom.model.arrays import Complexes, Indices, Mask, Reals
+from spinzoom.model.fid import Fid
+from spinzoom.model.lines import Line, Multiplet
+from spinzoom.model.ppm_range import PpmRange
+from spinzoom.model.progress import Progress, part_of
+from spinzoom.model.result import Result
+from spinzoom.model.spectrum import Spectrum
+
+# The shims limit resolution if they distort a singlet by this share of its signal, and that
+# singlet has this share of the width of the lines in the range.
+POOR_DISTORTION, LIMITING_WIDTH_SHARE = 0.06, 0.45
+NO_SIGNAL = "No signal stands above the noise in this range."
+
+
+@dataclass(frozen=True, eq=False)
+class LineAnalysis:
+    ranges: tuple[PpmRange, ...]
+    found: Extraction
+
+    @classmethod
+    def of(cls, fid: Fid, options: LineFitOptions, progress: Progress) -> "LineAnalysis":
+        ranges = fid.clip(options.ppm)
+        progress(0.0, "Learning the lineshape")
+        survey = survey_of(fid, options.reference_ppm, ideal=options.ideal_lineshape)
+        reach = reach_hz(fid.nucleus)  # a multiplet that the range cuts is still read whole
+        limits = [(fid.to_hz(each.low) - reach, fid.to_hz(each.high) + reach) for each in ranges]
+        return cls(ranges, extract(survey, limits, part_of(progress, 0.1, 1.0)))
+
+    @property
+    def fid(self) -> Fid:
+        return self.found.survey.source.fid
+
+    @cached_property
+    def visible(self) -> Mask:
+        """The components that show as peaks, in humps too."""
+        return stand_alone(self.found)
+
+    @cached_property
+    def in_range(self) -> Mask:
+        ppm = self.fid.to_ppm(self.found.lines.hz)
+        return np.any([(ppm >= each.low) & (ppm <= each.high) for each in self.ranges], axis=0)
+
+    def absorption(self, strip: Strip, values: Complexes) -> Reals:
+        """The real part, in the operator's phase or else in the one that the lines show."""
+        return (
+            values.real
+            if self.fid.phased
+            else (values * np.exp(-1j * self.found.survey.ramp(strip.hz))).real
+        )
+
+    def measured(self, strip: Strip) -> Reals:
+        return self.absorption(strip, strip.transform(self.fid.samples, self.fid.lead_in))
+
+    def result(
+        self,
+        job: str,
+        spectra: tuple[Spectrum, ...],
+        measured: Spectrum,
+        settings: dict[str, Any],
+        warnings: tuple[str, ...] = (),
+    ) -> Result:
+        listed = self.visible.copy()
+        for rows in self._humps:
+            listed[rows] = False
+        lines = to_lines(self.found, listed & self.in_range)
+        broad = [unresolved(self.found, rows) for rows in self._humps if self.in_range[rows].any()]
+        near = [
+            each
+            for each in read_multiplets(self.found, listed)
+            if any(each.low_ppm < line.ppm < each.high_ppm for line in lines)
+        ]
+        shim = self._shim_figure()
+        return Result(
+            job=job,
+            ranges=self.ranges,
+            spectra=spectra,
+            references=(measured,),
+            lines=tuple(lines),
+            multiplets=tuple(sorted([*near, *broad], key=lambda each: -each.ppm)),
+            warnings=(*_warnings(lines, broad, shim), *warnings),
+            settings=self._settings() | settings,
+            details={"shim": shim},
+        )
+
+    @cached_property
+    def _humps(self) -> list[Indices]:
+        return humps(self.found)
+
+    def _settings(self) -> dict[str, Any]:
+        survey = self.found.survey
+        return {
+            "reference_ppm": [self.fid.to_ppm(hz) for hz in survey.learnt.references_hz],
+            "ideal_lineshape": survey.learnt.shape.is_ideal,
+            "shape_tolerance": survey.tolerance,
+            "noise": float(np.median(survey.source.noise.level) * np.sqrt(self.fid.points)),
+            "phased_automatically": not self.fid.phased,
+        }
+
+    def _shim_figure(self) -> dict[str, Any]:
+        learnt = self.found.survey.learnt
+        width = learnt.width_hz and learnt.shape.full_width_hz(learnt.width_hz)
+        return {"singlet": learnt.name or None, "width_hz": width, "distortion": learnt.distortion}
+
+
+def _warnings(lines: list[Line], broad: list[Multiplet], shim: dict[str, Any]) -> list[str]:
+    warnings = [
+        f"{each.high_ppm:.2f} to {each.low_ppm:.2f} ppm is a broad hump, and is listed as a whole."
+        for each in broad
+    ]
+    if not lines:
+        return warnings or [NO_SIGNAL]
+    usual_hz = np.median([line.width_hz for line in lines])
+    if shim["distortion"] > POOR_DISTORTION and shim["width_hz"] > LIMITING_WIDTH_SHARE * usual_hz:
+        warnings.append(
+            f"The shims limit the resolution: the sharpest line is {shim['width_hz']:.2f} Hz wide "
+            f"and {shim['distortion']:.0%} off the ideal shape. That is allowed for, but small "
+            "splittings may be missed."
+        )
+    if doubtful := sum(not line.certain for line in lines):
+        warnings.append(
+            f"{doubtful} lines are marked uncertain: their splitting cannot be told from a "
+            "blunt line, so no coupling is given for it."
+        )
+    return warnings
