@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+import time
 from pathlib import Path
 
 import psutil  # noqa: F401 (loaded once, for all children)
@@ -36,6 +37,15 @@ def write_together(expno, procno, output, height, barrier):
     barrier.wait()
     for _ in range(4):
         store(expno, pair(height), procno, output)
+
+
+def acquire(path, content, barrier):
+    """Store a series in blocks that end in the middle of rows and of numbers."""
+    with path.open("wb", buffering=0) as file:
+        barrier.wait()
+        for start in range(0, len(content), 3001):
+            file.write(content[start : start + 3001])
+            time.sleep(0.03)
 
 
 def write_as_space_comes_free(disk):

@@ -7,13 +7,15 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import pytest
 
-from spinzoom.formats.bruker import ownership, staging
+from spinzoom.formats.bruker import ownership, read_series, staging
 from spinzoom.formats.bruker.processed import read_spectrum
+from spinzoom.model.errors import RefusedError
 from tests.formats.bruker import faulty_writers
 from tests.formats.bruker.faulty_writers import pair
-from tests.formats.bruker.support import make_set, procnos, snapshot, store
+from tests.formats.bruker.support import make_series, make_set, procnos, snapshot, store
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs util-linux")
 
@@ -90,6 +92,27 @@ def test_eight_writers_on_one_data_set(expno, tmp_path, processes, kind):
     for number, height in heights.items():
         outputs = ownership.read_report(target / "pdata" / str(number))["outputs"].values()
         assert [heights[int(os.path.split(each)[1])] for each in outputs] == [height] * 2
+
+
+def test_data_that_is_still_being_acquired(tmp_path, processes):
+    expno = make_series(tmp_path / "1")
+    whole, content = read_series(expno).data.samples, (expno / "ser").read_bytes()
+    barrier = processes.Barrier(2)
+    child = processes.Process(target=faulty_writers.acquire, args=(expno / "ser", content, barrier))
+    child.start()
+    barrier.wait()
+    while child.is_alive():
+        try:
+            source = read_series(expno)
+        except RefusedError as error:
+            assert "Wait for the acquisition" in str(error)
+        else:
+            rows = len(source.data.samples)
+            assert np.array_equal(source.data.samples, whole[:rows])
+            assert rows == len(whole) or "still running" in source.warnings[0]
+        time.sleep(0.01)
+    assert store(expno, read=read_series).output.name == "2"
+    assert (expno / "ser").read_bytes() == content
 
 
 @linux_only

@@ -1,6 +1,7 @@
 """The files that make a spectrum a procno."""
 
 import math
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ STORED_BITS = 29
 SMALLEST_EXPONENT = -1000
 # A title is drawn over the spectrum. The report has all ranges and warnings.
 RANGES_IN_TITLE = 3
+TITLE_COLUMNS = 100
 
 
 def to_integers(values: Reals, tallest: float) -> tuple[Reals, int]:
@@ -119,15 +121,14 @@ def _title(spectrum: Spectrum, result: Result, source: Source[Any]) -> bytes:
     if len(result.ranges) > RANGES_IN_TITLE:
         ranges = f"{len(result.ranges)} ranges"
     parent = f"the raw data of {source.label}" if origin else source.label
+    what = spectrum.description[:1].upper() + spectrum.description[1:]
     lines = [
-        ", ".join(
-            filter(None, [spectrum.description[:1].upper() + spectrum.description[1:], ranges])
-        ),
+        f"{what}, {ranges}" if ranges else what,
         f"Computed, not measured: spinzoom {result.job} on {parent}",
     ]
     if result.warnings:
         more = len(result.warnings) - 1
-        lines.append(f"Warning: {result.warnings[0]}")
+        lines += textwrap.wrap(f"Warning: {result.warnings[0]}", TITLE_COLUMNS)
         lines += [f"({more} more in spinzoom.json)"] if more else []
     ours, theirs = "\n".join(lines) + "\n", origin.title + "\n" if origin and origin.title else ""
     return ours.encode(_encoding_beside(theirs), "replace") + to_bytes(theirs)

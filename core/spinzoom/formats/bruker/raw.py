@@ -26,6 +26,8 @@ SMALLEST_FULL_SCALE = 2**11 - 1
 # A transfer of scans to disk is over in a moment, so a changing file is read again.
 READ_ATTEMPTS = 3
 READ_PAUSE_S = 0.1
+# A file that changed this recently may be between two blocks of one transfer.
+SETTLING_S = 0.02
 
 _NUMBER_TYPES = {0: "i4", 2: "f8"}
 _BYTE_ORDERS = {0: "<", 1: ">"}
@@ -121,6 +123,8 @@ def _read_at_rest(path: Path, most_bytes: int) -> bytes:
             with path.open("rb") as file:
                 before = os.fstat(file.fileno())
                 raw = file.read(min(most_bytes, before.st_size))
+            if abs(time.time() - before.st_mtime) < SETTLING_S:
+                time.sleep(SETTLING_S)
             after = path.stat()
         except OSError as error:
             raise unreadable(path, error) from error
@@ -132,9 +136,7 @@ def _read_at_rest(path: Path, most_bytes: int) -> bytes:
 
 def _acquired(stored: Reals, path: Path) -> Reals:
     """Leave out the zeros that stand for rows and points which were never acquired."""
-    if stored.dtype.kind == "f" and not -LARGEST_SAMPLE < stored.min() <= stored.max() < (
-        LARGEST_SAMPLE
-    ):
+    if stored.dtype.kind == "f" and not np.abs(stored).max() < LARGEST_SAMPLE:
         raise RefusedError(
             f"{path} holds NaN, infinite or absurdly large values. Use an undamaged copy."
         )

@@ -119,9 +119,18 @@ def clear_leftovers(parent: Path, pattern: str = "*") -> None:
 
 
 def _is_abandoned(folder: Path, name: re.Match[str]) -> bool:
-    import psutil
-
-    if name["host"] == _HOST and not psutil.pid_exists(min(int(name["pid"]), 2**31 - 1)):
+    if name["host"] == _HOST and _has_ended(int(name["pid"])):
         return True
     status = folder.stat()
     return time.time() - max(status.st_mtime, status.st_ctime) > ABANDONED_AFTER_S
+
+
+def _has_ended(pid: int) -> bool:
+    import psutil
+
+    try:
+        return bool(psutil.Process(pid).status() == psutil.STATUS_ZOMBIE)
+    except psutil.AccessDenied:
+        return False
+    except (psutil.NoSuchProcess, OverflowError):
+        return True

@@ -1,5 +1,6 @@
 """Running a batch on a Dask cluster whose workers see the data under the same paths."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from itertools import islice
@@ -26,6 +27,8 @@ def run_on_cluster(task: Task, datasets: Sequence[Path], address: str) -> Iterat
 
         def submit(count: int) -> None:
             for dataset in islice(waiting, count):
+                if client.status != "running":
+                    raise _lost(address)
                 future = client.submit(task.run, dataset, pure=False)
                 running[future] = dataset
                 finished.add(future)
@@ -44,6 +47,8 @@ def _connect(address: str) -> Any:
         raise RefusedError(
             "A batch on a cluster needs Dask. Install spinzoom with its extra `cluster`."
         ) from None
+    # It logs a traceback for each fault that we put in words.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         return Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError, TypeError, AssertionError) as error:
@@ -61,9 +66,11 @@ def _outcome(future: Any, dataset: Path, address: str) -> Outcome:
     except KilledWorker:
         return died_on(dataset)
     except (CancelledError, OSError) as error:
-        raise RefusedError(
-            f"The scheduler at {address} was lost. Start the batch again to resume it."
-        ) from error
+        raise _lost(address) from error
     except Exception as error:  # Task.run raises nothing, so the worker could not load it
         return Outcome(dataset, "failed", message=f"{error!r}. Install spinzoom on each worker.")
     return outcome
+
+
+def _lost(address: str) -> RefusedError:
+    return RefusedError(f"The scheduler at {address} was lost. Run the batch again to resume it.")
