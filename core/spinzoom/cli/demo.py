@@ -35,7 +35,7 @@ def demo(folder: Path) -> None:
     ranges = [(each.ppm + r, each.ppm - r) for each, r in zip(protons, reaches, strict=True)]
     report = _zoom_through_daemon(expno, ranges)
     _draw(report, expno, picture)
-    click.echo(summary(report))
+    click.echo(summary(report, lines_shown=0))
     click.echo(f"Drew {picture.absolute()}\n\nThe couplings that were simulated:")
     for each in protons:
         click.echo(f"{each.ppm:10.2f}  J = {', '.join(map(str, each.couplings_hz))} Hz")

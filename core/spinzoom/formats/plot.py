@@ -23,6 +23,9 @@ MOST_PANELS = 5
 # More labels than this, side by side across the figure, have to stand upright.
 MOST_LEVEL_LABELS = 5
 MOST_LABELS = 60
+# Empty spectrum beyond the outermost lines is cut off after the larger of these.
+EMPTY_PPM = 0.5
+EMPTY_SHARE = 0.05
 DOTS_PER_INCH = 150
 
 _TIMELESS = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
@@ -32,7 +35,8 @@ def draw(result: Result) -> Figure:
     ranges = _panels(result)
     measured = next((each for each in result.references if each.name == "measured"), None)
     figure = Figure(figsize=(11, 6 if measured else 4), layout="constrained")
-    grid = figure.subplots(2 if measured else 1, len(ranges), sharex="col", squeeze=False)
+    rows, spacing = 2 if measured else 1, {"wspace": 0.08}
+    grid = figure.subplots(rows, len(ranges), sharex="col", squeeze=False, gridspec_kw=spacing)
     others = [each for each in result.spectra[1:] if each.values.ndim == 1]
     for column, shown in zip(grid.T, ranges, strict=True):
         if measured:
@@ -59,10 +63,16 @@ def save(figure: Figure, path: Path) -> None:
 
 
 def _panels(result: Result) -> list[PpmRange]:
-    if 0 < len(result.ranges) <= MOST_PANELS:
+    if 1 < len(result.ranges) <= MOST_PANELS:
         return sorted(result.ranges, reverse=True)
     ppm = result.spectrum.ppm
-    return [PpmRange.between(ppm[0], ppm[-1])]
+    ranges = result.ranges or (PpmRange.between(ppm[0], ppm[-1]),)
+    whole = PpmRange(min(ranges).low, max(ranges).high)
+    if not result.lines:
+        return [whole]
+    found = [line.ppm for line in result.lines]
+    room = max(EMPTY_PPM, EMPTY_SHARE * whole.width)
+    return [whole.overlap(PpmRange(min(found) - room, max(found) + room)) or whole]
 
 
 def _trace(axes: Axes, spectrum: Spectrum, shown: PpmRange, colour: str) -> None:
@@ -112,7 +122,7 @@ def _style(column: Sequence[Axes], shown: PpmRange, panels: int) -> None:
         axes.set_xlim(shown.high, shown.low)
         axes.set_yticks([])
         axes.spines[["left", "right", "top"]].set_visible(False)
-        axes.xaxis.set_major_locator(MaxNLocator(max(3, 12 // panels), steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_locator(MaxNLocator(max(4, 12 // panels), steps=[1, 2, 5, 10]))
         axes.ticklabel_format(axis="x", useOffset=False, style="plain")
         axes.tick_params(labelsize=9)
 

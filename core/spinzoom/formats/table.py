@@ -37,10 +37,11 @@ LINES_SHOWN = 24
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def summary(report: Report) -> str:
+def summary(report: Report, lines_shown: int = LINES_SHOWN) -> str:
+    """The lines are left out if they are many and there are multiplets to stand for them."""
     lines, multiplets = report["lines"], report["multiplets"]
     parts = [f"{_count(len(lines), 'line')}, {_count(len(multiplets), 'multiplet')}"]
-    if lines and (len(lines) <= LINES_SHOWN or not multiplets):
+    if lines and (len(lines) <= lines_shown or not multiplets):
         parts.append(_lines_table(lines))
     if multiplets:
         parts.append(_multiplets_table(multiplets))
@@ -57,7 +58,7 @@ def _lines_table(lines: Sequence[Report]) -> str:
     rows = [f"{'ppm':>10} {'width/Hz':>9} {'T2*/s':>8} {'area':>10} {'phase':>6} {'SNR':>8}"]
     rows += [
         f"{_cell(line['ppm'], 10, '.5f')} {_cell(line['width_hz'], 9, '.2f')} "
-        f"{_cell(line['t2_star_s'], 8, '.3f')} {_cell(line['amplitude'], 10, '.4g')} "
+        f"{_cell(line['t2_star_s'], 8, '.3f')} {_area(line['amplitude'])} "
         f"{_cell(line['phase_deg'], 6, '.0f')} {_cell(line['snr'], 8, '.0f')}"
         + ("" if line["certain"] else "  uncertain")
         for line in sorted(strongest, key=lambda line: -line["ppm"])
@@ -68,8 +69,12 @@ def _lines_table(lines: Sequence[Report]) -> str:
 
 
 def _multiplets_table(multiplets: Sequence[Report]) -> str:
-    rows = [f"{_cell(each['integral'], 10, '.4g')}  {each['text']}" for each in multiplets]
+    rows = [f"{_area(each['integral'])}  {each['text']}" for each in multiplets]
     return "\n".join([f"{'integral':>10}  multiplet", *rows])
+
+
+def _area(value: float | None) -> str:
+    return _cell(value, 10, ".0f" if 1e3 <= abs(value or 0) < 1e9 else "#.4g")
 
 
 def _cell(value: float | None, width: int, form: str) -> str:

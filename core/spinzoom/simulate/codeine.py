@@ -17,9 +17,9 @@ MHZ = 500.13
 SWEEP_HZ = 5000.0
 CARRIER_PPM = 4.0
 POINTS = 16384
-# Wider than the couplings of about 1 Hz, so that the Fourier spectrum does not show them.
-WIDTH_HZ = 1.7
-# For a proton of amplitude 1. The multiplets get a signal-to-noise ratio of some thousands.
+# Wide enough that the couplings of 1.19 Hz are no more than a notch in the Fourier spectrum.
+WIDTH_HZ = 1.8
+# For a proton of amplitude 1. The multiplets get a signal-to-noise ratio of about a thousand.
 NOISE = 1e-3
 TITLE = "Codeine in CDCl3, simulated by spinzoom"
 
@@ -37,7 +37,7 @@ MULTIPLETS = (
     Proton("H1", 6.59, (7.9, 1.19, 1.19)),
     Proton("H10β", 3.04, (18.5, 1.19)),
     Proton("H16eq", 2.60, (12.1, 5.0, 1.85, 1.0)),
-    Proton("H10α", 2.315, (18.5, 6.25, 1.19)),
+    Proton("H10α", 2.31, (18.5, 6.25, 1.19)),
     Proton("H15eq", 1.90, (12.65, 3.85, 1.85)),
 )
 OTHERS = (
