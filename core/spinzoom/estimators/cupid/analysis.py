@@ -13,7 +13,7 @@ from spinzoom.estimators.cupid.distortion import Distortion, shared_distortion
 from spinzoom.estimators.cupid.findings import RegionFit, Rejected, Signal
 from spinzoom.estimators.cupid.multiplet_fit import fit_multiplets
 from spinzoom.estimators.cupid.phase import Phase, shared_phase
-from spinzoom.estimators.cupid.pilots import Pilot, pilots_of
+from spinzoom.estimators.cupid.pilots import Pilot, pilots_of, usual_signal
 from spinzoom.estimators.cupid.published import fit_published
 from spinzoom.estimators.cupid.regions import Region, Spectra, find_regions, given_region
 from spinzoom.estimators.cupid.screening import coupled_parents
@@ -27,7 +27,7 @@ Limits = tuple[float, float]
 PILOT_REGIONS = 12
 CALIBRATION_SHARE = 0.15
 # NumPy holds Python's lock between its small operations, so more threads only wait.
-MOST_THREADS = 2
+MOST_THREADS = 1
 PROGRESS_INTERVAL_S = 0.2
 # The default threshold is the paper's, but does not follow a short t1 beyond this.
 LARGEST_THRESHOLD_HZ = 2.0
@@ -73,7 +73,8 @@ def analyse(
         found = find_regions(survey, choices.f1_sense)
         pilots = _pilots(fid, survey, found, choices, part_of(progress, 0, CALIBRATION_SHARE))
         distortion = shared_distortion(fid, pilots, correct=not choices.published)
-        phase = choices.phase or shared_phase(pilots, fid.sweep_hz).turned(distortion.phase)
+        phase = choices.phase or shared_phase(pilots, distortion, fid.sweep_hz)
+        usual = usual_signal(pilots, distortion.added_hz)
         spectra = Spectra(distortion.removed_from(fid), survey, choices.f1_sense, phase)
         threshold_hz = choices.threshold_hz or _threshold_hz(fid, choices.published)
 
@@ -81,9 +82,7 @@ def analyse(
             band = spectra.band(region)
             if choices.published:
                 return fit_published(band, region, choices.order, threshold_hz)
-            return fit_multiplets(
-                band, region, choices.order, threshold_hz, distortion.broadening_hz
-            )
+            return fit_multiplets(band, region, choices.order, threshold_hz, usual)
 
         regions = _wanted_regions(survey, found, choices)
         fitting = part_of(progress, CALIBRATION_SHARE, 1)

@@ -4,13 +4,17 @@ A damped line's transform is a geometric sum, so the model is exact without a fi
 lines outside the band are smooth, and are projected out of data and model alike.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from spinzoom.estimators.cupid.ridge import Lines
+from spinzoom.estimators.cupid.ridge import Lines, Ridge
 from spinzoom.model.arrays import Complexes, Reals
+
+# Real lines depart from a Lorentzian by about this share of their height.
+GLARE_SHARE = 0.03
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -23,10 +27,12 @@ class Band:
     f1_sweep_hz: float
     f1_sense: int
     """1 if multiplets lie along f2 = shift + f1, and -1 if F1 is reversed."""
-    tails: Reals
-    """Bins by shapes: what lines outside may add to each increment."""
+    tails: Complexes
+    """Bins by shapes: what lines that are not fitted may add to each increment."""
     weights: Reals
     """For each bin, the thermal noise over all its noise, t1 noise and misfit included."""
+    glare: Reals | float = 0.0
+    """For each bin, how much of the lines that were taken out may be left in it."""
 
     @property
     def step_hz(self) -> float:
@@ -52,10 +58,22 @@ class Band:
     def seen(self, spectra: Complexes) -> Complexes:
         """Rows of bins, weighted and freed of tails."""
         weighted = spectra * self.weights
-        return weighted - (weighted @ self._tail_basis) @ self._tail_basis.T
+        return weighted - (weighted @ self._tail_basis.conj()) @ self._tail_basis.T
 
     def weighted(self, weights: Reals) -> "Band":
         return replace(self, weights=weights)
+
+    def without(self, lines: Lines) -> "Band":
+        """With these lines taken out, whatever their amplitude and frequency in each increment.
+
+        That takes their t1 noise with them.
+        """
+        shapes = self.f2_shapes(lines.f2_poles)
+        model = (self.f1_shapes(lines.f1_poles).T * lines.amplitudes) @ shapes
+        tails = np.hstack([self.tails, shapes.T, self.f2_slopes(lines.f2_poles, shapes).T])
+        return replace(
+            self, values=self.values - model, tails=tails, glare=GLARE_SHARE * abs(model[0])
+        )
 
     def f1_rates(self, f1_poles: Complexes) -> Complexes:
         """Poles, or changes of poles, as they act in this data set."""
@@ -85,10 +103,23 @@ class Band:
         along_t1 = self.f1_shapes(lines.f1_poles).T * lines.amplitudes
         return along_t1 @ self.seen(self.f2_shapes(lines.f2_poles))
 
+    def rough_strength(self, ridge: Ridge) -> float:
+        """The signal-to-noise ratio of a ridge, if its lines were apart and inside the band."""
+        rows = _effective_length(ridge.f1_width_hz / self.f1_sweep_hz, len(self.values))
+        points = self.sweep_hz / self.step_hz
+        length = rows * points * _effective_length(ridge.f2_width_hz / self.sweep_hz, points)
+        weights = np.interp(ridge.shift_hz + ridge.offsets_hz, self.hz, self.weights)
+        return math.sqrt(length * energy(ridge.line_areas * weights))
+
     def _steps(self, f2_poles: Complexes) -> tuple[Complexes, Complexes]:
         """The factor from one point to the next, and that over the whole acquisition."""
         poles = f2_poles[:, None]
         return np.exp(poles / self.sweep_hz), np.exp(poles / self.step_hz)
+
+
+def _effective_length(width: float, samples: float) -> float:
+    """The energy of a decay from 1, whose width is given in cycles per sample."""
+    return math.expm1(-2 * math.pi * width * samples) / math.expm1(-2 * math.pi * width)
 
 
 def energy(values: Complexes) -> float:

@@ -1,8 +1,7 @@
 """The couplings of one ridge.
 
-Apart from its shift and the field's inhomogeneity, a ridge is one function of t1 + t2, its trace.
-That of a first-order multiplet is `area exp(-π width τ) Π cos(π J τ)`. Starting values come from a
-library of such products that differ in the ratios of their couplings, stretched to fit.
+The trace of a first-order multiplet is `area exp(-π width τ) Π cos(π J τ)`. Starting values come
+from a library of such products that differ in the ratios of their couplings, stretched to fit.
 """
 
 from dataclasses import dataclass, replace
@@ -10,9 +9,10 @@ from functools import cache
 
 import numpy as np
 
-from spinzoom.estimators.cupid.band import Band, energy
+from spinzoom.estimators.cupid.band import energy
 from spinzoom.estimators.cupid.ridge import Ridge
-from spinzoom.model.arrays import Complexes, Reals
+from spinzoom.estimators.cupid.trace import Trace
+from spinzoom.model.arrays import Indices, Reals
 
 MOST_SPINS = 6
 # Random ratios for 1, 2... couplings: enough that one lies within about 4% of any multiplet.
@@ -23,11 +23,8 @@ STRETCHES = np.geomspace(0.76, 1.3, 17)
 # Of a weak multiplet only some lines have been found, so its extent is less well known.
 WIDE_STRETCHES = np.geomspace(0.6, 2.2, 40)
 STARTS_PER_COUNT = 5
-FIT_STEPS = 14
-# The trace is sampled at least this fast, which holds multiplets of up to as many Hz.
-TRACE_RATE_HZ = 90.0
-# The trace ends where a line has fallen to exp(-this).
-DECAYS_USED = 4.5
+# All starts take the first steps, and only the best few of them the rest.
+FIRST_STEPS, FINALISTS, LAST_STEPS = 3, 10, 10
 # Another coupling must gain this much, in variances of the noise and as a share of the misfit.
 COUPLING_GAIN, COUPLING_SHARE = 9.0, 0.3
 # A misfit below this share of the energy is as good as none: no real line is that Lorentzian.
@@ -40,14 +37,6 @@ SAME_COUPLING_HZ = 0.25
 OTHER_ANSWER_HZ = 0.8
 # A coupling below this share of the F1 width, or this many Hz, only broadens the lines.
 RESOLVED_SHARE, RESOLVED_HZ = 0.9, 0.7
-
-
-@dataclass(frozen=True, eq=False)
-class Trace:
-    times_s: Reals
-    values: Complexes
-    weights: Reals
-    """One over the standard deviation of each value."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -67,45 +56,28 @@ class Pattern:
         return _resolved(self.ridge.spacings_hz, self.ridge.f1_width_hz)
 
 
-def trace_of(band: Band, ridge: Ridge, residual: Complexes) -> Trace:
-    """The ridge's own lines, and what the residual holds along its diagonal."""
-    finer = int(np.ceil(TRACE_RATE_HZ / band.f1_sweep_hz))
-    rate_hz = finer * band.f1_sweep_hz
-    near = abs(band.hz - ridge.shift_hz) < rate_hz / 2
-    own = np.interp(ridge.shift_hz + ridge.offsets_hz, band.hz, band.weights)
-    weight = float(own @ ridge.line_areas / ridge.area)
-    rows = (residual / np.maximum(band.weights, weight))[:, near] * np.exp(-1j * ridge.phase)
-    t2_s = np.arange(int(rate_hz / band.step_hz)) / rate_hz
-    rows = rows @ np.exp(2j * np.pi * np.outer(band.hz[near] - ridge.shift_hz, t2_s))
-    rows *= band.step_hz / band.sweep_hz
-    shim = np.exp(-np.pi * max(ridge.f2_width_hz - ridge.f1_width_hz, 0) * t2_s)
-    places = (finer * np.arange(len(rows))[:, None] + np.arange(len(t2_s))).ravel()
-    summed = np.bincount(places, (rows.real * shim).ravel())
-    summed = summed + 1j * np.bincount(places, (rows.imag * shim).ravel())
-    shares = np.bincount(places, np.tile(shim**2, len(rows))) + 1e-30
-    count = max(int(DECAYS_USED * rate_hz / (np.pi * ridge.f1_width_hz)), 32)
-    summed, shares = summed[:count], shares[:count]
-    times_s = np.arange(len(shares)) / rate_hz
-    variance = rate_hz * band.step_hz / (band.sweep_hz * weight) ** 2
-    times_s = times_s + ridge.lag_s
-    values = _curve(ridge, times_s) + summed / shares
-    return Trace(times_s, values, np.sqrt(shares / variance))
-
-
 def find_pattern(trace: Trace, ridge: Ridge, weak: bool) -> Pattern:
     """The simplest product of couplings that explains the trace. `weak` widens the search."""
     couplings, counts = _starts(trace, ridge, weak)
     fits = _Fits(trace, couplings, ridge.f1_width_hz)
+    fits.improve(FIRST_STEPS)
     noise, total = len(trace.weights), energy(trace.values.real * trace.weights)
-    excess = max(fits.misfits.min() - noise, 0) + PERFECT_SHARE * total
-    price = COUPLING_GAIN + COUPLING_SHARE * excess
-    costs = fits.misfits + price * counts
+
+    def price_of_a_coupling() -> float:
+        excess = max(fits.misfits.min() - noise, 0) + PERFECT_SHARE * total
+        return COUPLING_GAIN + COUPLING_SHARE * excess
+
+    finalists = np.argsort(fits.misfits + price_of_a_coupling() * counts)[:FINALISTS]
+    fits.keep(finalists)
+    fits.improve(LAST_STEPS)
+    price = price_of_a_coupling()
+    costs = fits.misfits + price * counts[finalists]
     best = int(costs.argmin())
     shown = -np.sort(-fits.couplings * _resolved(fits.couplings, fits.widths[:, None]))
     rivals = abs(shown - shown[best]).max(axis=1) > OTHER_ANSWER_HZ
     unique = not (costs[rivals] < costs[best] + price / 3).any()
     found, errors_hz = _with_equal_couplings(trace, ridge, fits, best, price)
-    missed, before = (_misfit(trace, each) for each in (found, ridge))
+    missed, before = (trace.misfit(each) for each in (found, ridge))
     saved = 2 * len(ridge.offsets_hz) - len(found.spacings_hz) - 1
     return Pattern(
         ridge=found,
@@ -119,18 +91,9 @@ def _resolved(couplings_hz: Reals, width_hz: Reals | float) -> Reals:
     return couplings_hz > np.maximum(RESOLVED_SHARE * width_hz, RESOLVED_HZ)
 
 
-def _curve(ridge: Ridge, times_s: Reals) -> Complexes:
-    poles = np.pi * (2j * ridge.offsets_hz - ridge.f1_width_hz)
-    return np.exp(np.outer(times_s, poles)) @ ridge.line_areas
-
-
-def _misfit(trace: Trace, ridge: Ridge) -> float:
-    return energy((trace.values - _curve(ridge, trace.times_s)) * trace.weights)
-
-
 @cache
-def _library() -> list[tuple[Reals, Reals]]:
-    """For each number of couplings: their ratios, and the products of cosines."""
+def _library() -> list[tuple[Reals, Reals, Reals]]:
+    """For each number of couplings: their ratios, the products of cosines, and their squares."""
     rng, shelves = np.random.default_rng(0), []
     for count, size in enumerate(LIBRARY_SIZES, 1):
         ratios = abs(rng.standard_normal((size, count))) + 0.15
@@ -140,7 +103,8 @@ def _library() -> list[tuple[Reals, Reals]]:
         ratios[0] = 1
         ratios /= np.linalg.norm(ratios, axis=1, keepdims=True)
         angles = ratios.T.astype(np.float32)[..., None] * np.float32(np.pi * LIBRARY_TIMES)
-        shelves.append((ratios, np.cos(angles).prod(axis=0)))
+        curves = np.cos(angles).prod(axis=0)
+        shelves.append((ratios, curves.T.copy(), curves.T**2))
     return shelves
 
 
@@ -153,15 +117,16 @@ def _starts(trace: Trace, ridge: Ridge, weak: bool) -> tuple[Reals, Reals]:
     data = (np.interp(times_s, trace.times_s, trace.values.real) * weights * decay).astype("f4")
     norms = (weights * decay**2 * spreads_hz).astype("f4")
     starts = [np.zeros((1, MOST_SPINS))]
-    for ratios, curves in _library()[: 2 + 2 * len(ridge.offsets_hz)]:
-        scores = (curves @ data) / np.sqrt(curves**2 @ norms + 1e-30)
-        tops = scores.max(axis=1)
-        best = np.argsort(-tops)[: min(STARTS_PER_COUNT, ratios.shape[1] + 1)]
-        couplings = ratios[best] * spreads_hz[scores[best].argmax(axis=1), None]
+    for ratios, curves, squares in _library()[: 2 + len(ridge.offsets_hz)]:
+        scores = (data.T @ curves) / np.sqrt(norms.T @ squares + np.float32(1e-30))
+        wanted = min(STARTS_PER_COUNT, ratios.shape[1] + 1, len(ratios))
+        best = np.argpartition(-scores.max(axis=0), wanted - 1)[:wanted]
+        couplings = np.zeros((wanted, MOST_SPINS))
+        couplings[:, : ratios.shape[1]] = ratios[best]
+        couplings *= spreads_hz[scores[:, best].argmax(axis=0), None]
         # Exactly equal couplings could never part.
-        couplings *= 1 + 0.01 * np.arange(ratios.shape[1])
-        starts.append(np.pad(couplings, ((0, 0), (0, MOST_SPINS - ratios.shape[1]))))
-    stacked = np.concatenate(starts)
+        starts.append(couplings * (1 + 0.01 * np.arange(MOST_SPINS)))
+    stacked = np.concatenate(starts)[:, : len(starts) - 1]
     return stacked, np.count_nonzero(stacked, axis=1)
 
 
@@ -172,21 +137,41 @@ class _Fits:
         self._angles = (np.pi * trace.times_s).astype(np.float32)
         self._weights = (trace.weights / trace.weights.max()).astype(np.float32)
         self._data = trace.values.real * trace.weights
-        values = np.c_[np.full(len(couplings), width_hz), couplings]
-        self.misfits, self.areas, curvature, descent = self._at(values)
-        damping, unit = np.full((len(values), 1, 1), 1e-2), np.eye(values.shape[1])
-        for _ in range(FIT_STEPS):
-            damped = curvature * (1 + damping * unit) + 1e-6 * unit
-            step = np.linalg.solve(damped, descent[..., None])[..., 0]
-            moved = abs(values + np.clip(step, -1, 1))
-            tried = self._at(moved)
+        self._largest_weight = trace.weights.max()
+        self._values = np.c_[np.full(len(couplings), width_hz), couplings]
+        self.misfits, self._areas, self.curvature, self._descent = self._at(self._values)
+        self._damping = np.full((len(couplings), 1, 1), 1e-2)
+
+    @property
+    def widths(self) -> Reals:
+        return self._values[:, 0]
+
+    @property
+    def couplings(self) -> Reals:
+        return self._values[:, 1:]
+
+    @property
+    def areas(self) -> Reals:
+        return self._areas / self._largest_weight
+
+    def keep(self, chosen: Indices) -> None:
+        for name in ("_values", "misfits", "_areas", "curvature", "_descent", "_damping"):
+            setattr(self, name, getattr(self, name)[chosen])
+
+    def improve(self, steps: int) -> None:
+        unit = np.eye(self._values.shape[1])
+        state = (self.misfits, self._areas, self.curvature, self._descent, self._values)
+        for _ in range(steps):
+            damped = self.curvature * (1 + self._damping * unit) + 1e-6 * unit
+            step = np.linalg.solve(damped, self._descent[..., None])[..., 0]
+            if (step * self._descent).sum(axis=1).max() < 0.2 + 0.01 * self.misfits.min():
+                break
+            moved = abs(self._values + step.clip(-1, 1))
+            tried = (*self._at(moved), moved)
             better = tried[0] < self.misfits
-            for old, new in zip((self.misfits, self.areas, curvature, descent), tried, strict=True):
+            for old, new in zip(state, tried, strict=True):
                 old[better] = new[better]
-            values[better] = moved[better]
-            damping *= np.where(better, 0.3, 8)[:, None, None]
-        self.areas /= trace.weights.max()
-        self.widths, self.couplings, self.curvature = values[:, 0], values[:, 1:], curvature
+            self._damping *= np.where(better, 0.3, 8)[:, None, None]
 
     def _at(self, values: Reals) -> tuple[Reals, Reals, Reals, Reals]:
         """With the best areas, which are projected out of the derivatives."""
@@ -227,10 +212,10 @@ def _with_equal_couplings(
         k = int(np.argmax(np.diff(current.spacings_hz)))
         joined = [*groups[:k], groups[k] + groups[k + 1], *groups[k + 2 :]]
         close = current.spacings_hz[k] - current.spacings_hz[k + 1] < SAME_COUPLING_HZ
-        if not close and _misfit(trace, ridge_of(joined)) > _misfit(trace, current) + price / 2:
+        if not close and trace.misfit(ridge_of(joined)) > trace.misfit(current) + price / 2:
             break
         groups = joined
-    tied = np.zeros((MOST_SPINS + 1, len(groups) + 1))
+    tied = np.zeros((len(couplings) + 1, len(groups) + 1))
     for k, members in enumerate([[-1], *groups]):
         tied[np.add(members, 1), k] = 1
     covariance = np.linalg.pinv(tied.T @ fits.curvature[best] @ tied)

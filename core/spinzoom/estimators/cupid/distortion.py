@@ -8,13 +8,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spinzoom.estimators.cupid.pilots import PILOT_RESTRAINTS, Pilot
+from spinzoom.estimators.cupid.pilots import Pilot
 from spinzoom.model.arrays import Complexes, Reals
 from spinzoom.model.fid import JresFid
 
 # A lineshape or a jitter is taken from ridges this strong, if there are at least so many.
 SHAPE_SNR, FEWEST_WITNESSES = 150.0, 3
 SHAPE_DEGREE = 6
+# Changes slower than this are each pilot's own decay, and no jitter.
+TREND_INCREMENTS = 4.0
 # The lineshape is known until the pilots have decayed to this share.
 KNOWN_SHARE = 0.06
 
@@ -25,10 +27,18 @@ class Distortion:
 
     by_increment: Complexes
     by_point: Complexes
-    phase: float
-    """By how much the lineshape hid the true phase from the pilots."""
-    broadening_hz: float
-    """The F2 width less the F1 width of a usual line, once the distortion is removed."""
+    added_hz: float
+    """How much broader lines are in F2 once it is removed."""
+
+    def phase_of(self, pilot: Pilot) -> float:
+        """The pilot's phase at time zero, which the lineshape hid from its fit."""
+        ratio, weights = pilot.ratio(axis=0)
+        shares = np.arange(len(ratio)) / len(ratio)
+        shape = self.by_point[(shares * len(self.by_point)).astype(int)]
+        if (shape == 1).all():
+            return pilot.ridge.phase
+        turns = np.angle(ratio) - np.unwrap(np.angle(shape))
+        return pilot.ridge.phase + float(np.polyfit(shares, turns, 1, w=weights)[1])
 
     def removed_from(self, fid: JresFid) -> JresFid:
         rows = 1 / self.by_increment[:, None]
@@ -40,18 +50,15 @@ class Distortion:
 
 def shared_distortion(fid: JresFid, pilots: Sequence[Pilot], correct: bool) -> Distortion:
     """There is none unless `correct`, and enough strong ridges bear witness to it."""
-    widths = [pilot.ridge.f2_width_hz - pilot.ridge.f1_width_hz for pilot in pilots]
-    broadening_hz = float(np.median(widths)) if pilots else PILOT_RESTRAINTS.broadening_hz[1]
     witnesses = [pilot for pilot in pilots if pilot.snr > SHAPE_SNR]
-    shape, jitter = np.zeros(fid.points, complex), np.zeros(len(fid.samples), complex)
-    if correct and len(witnesses) >= FEWEST_WITNESSES:
-        shape, added_hz = _log_lineshape(witnesses, fid)
-        jitter, broadening_hz = _log_jitter(witnesses), broadening_hz + added_hz
+    if not correct or len(witnesses) < FEWEST_WITNESSES:
+        by_increment, by_point = (np.ones(size, complex) for size in fid.samples.shape)
+        return Distortion(by_increment=by_increment, by_point=by_point, added_hz=0.0)
+    shape, added_hz = _log_lineshape(witnesses, fid)
     return Distortion(
-        by_increment=np.exp(jitter),
+        by_increment=np.exp(_log_jitter(witnesses)),
         by_point=np.exp(shape - shape[0]),
-        phase=float(shape[0].imag),
-        broadening_hz=broadening_hz,
+        added_hz=added_hz,
     )
 
 
@@ -63,11 +70,10 @@ def _log_lineshape(pilots: Sequence[Pilot], fid: JresFid) -> tuple[Complexes, fl
     decay = np.exp(-np.pi * width_hz * known_s * grid) * np.sqrt(np.gradient(grid))
     curves = []
     for pilot in pilots:
-        overlap = (pilot.model.conj() * pilot.data).sum(axis=0)
-        power = (abs(pilot.model) ** 2).sum(axis=0)
-        places = np.arange(len(power)) / len(power) * fid.duration_s / known_s
+        ratio, weights = pilot.ratio(axis=0)
+        places = np.arange(len(ratio)) / len(ratio) * fid.duration_s / known_s
         used = places <= 1
-        smooth = _smoothed(places[used], (overlap / power)[used], np.sqrt(power[used]), grid)
+        smooth = _smoothed(places[used], ratio[used], weights[used], grid)
         curve = np.log(abs(smooth) + 1e-9) + 1j * np.unwrap(np.angle(smooth))
         curves.append(curve - np.polyval(np.polyfit(grid, curve, 1, w=decay), grid))
     shape = _smoothed(grid, _median(np.array(curves)), np.ones(len(grid)), grid)
@@ -92,17 +98,16 @@ def _smoothed(places: Reals, values: Complexes, weights: Reals, grid: Reals) -> 
 
 def _log_jitter(pilots: Sequence[Pilot]) -> Complexes:
     """The changes of gain and phase from one increment to the next, which cause t1 noise."""
-    ratios, errors = [], []
-    for pilot in pilots:
-        power = (abs(pilot.model) ** 2).sum(axis=1) + 1e-30
-        ratio = (pilot.model.conj() * pilot.data).sum(axis=1) / power
-        near = np.exp(-0.5 * (np.subtract.outer(*[np.arange(len(power))] * 2) / 4) ** 2) * power
-        ratios.append(ratio / (near @ ratio / near.sum(axis=1)) - 1)
-        errors.append(1 / np.sqrt(power * len(pilot.model[0])))
-    jitter = _median(np.array(ratios))
-    scatter = np.median(abs(np.array(ratios) - jitter), axis=0) * 1.5 / np.sqrt(len(pilots))
-    typical = np.median(abs(jitter)) + 1e-30
-    return np.log1p(jitter / (1 + (scatter / typical) ** 4))
+    rows = np.arange(len(pilots[0].model))
+    near = np.exp(-0.5 * ((rows[:, None] - rows) / TREND_INCREMENTS) ** 2)
+    changes = []
+    for ratio, weights in (pilot.ratio(axis=1) for pilot in pilots):
+        trend = near @ (weights**2 * ratio) / (near @ weights**2)
+        changes.append(ratio / trend - 1)
+    jitter = _median(np.array(changes))
+    # Where the pilots disagree by more than the usual jitter, they have decayed into the noise.
+    error = 1.5 * np.median(abs(np.array(changes) - jitter), axis=0) / np.sqrt(len(pilots))
+    return np.log1p(jitter / (1 + (error / (np.median(abs(jitter)) + 1e-30)) ** 4))
 
 
 def _median(rows: Complexes) -> Complexes:

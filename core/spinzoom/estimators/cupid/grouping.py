@@ -8,10 +8,10 @@ import numpy as np
 from spinzoom.estimators.cupid.band import Band, energy
 from spinzoom.estimators.cupid.pencil import normal_equations
 from spinzoom.estimators.cupid.ridge import Lines, Ridge
-from spinzoom.model.arrays import Reals
+from spinzoom.model.arrays import Mask, Reals
 
 # Lines lie on one ridge if their shifts differ by less than this share of the F2 width.
-SAME_SHIFT_SHARE, SAME_SHIFT_HZ = 0.35, (0.45, 2.0)
+SAME_SHIFT_SHARE, SAME_SHIFT_HZ = 0.25, (0.45, 2.0)
 # A line that is this many times broader than a ridge belongs to something else.
 OTHER_WIDTH = 4.0
 # Lines further out in F1 than this share of its sweep may have been folded in from beyond.
@@ -24,6 +24,10 @@ SMALLEST_SHARE = 2e-5
 # Real lines depart from the model's shape by up to these shares of their height: next to them,
 # and anywhere along F1. A ridge needs some of its energy in lines that are taller than that.
 PATCH_SHARE, T1_NOISE_SHARE, CLEAR_SHARE = 0.25, 0.02, 0.3
+# A ridge this wide, and this many times broader than one above it, needs this share of its area.
+NARROWEST_FOOT_HZ, BROADER, FOOT_SHARE = 5.0, 2.5, 0.25
+# The overlap of a multiplet with its mirror image, for a doublet with a roof of 1 to 9.
+LEAST_SYMMETRY = 0.6
 # A ridge further from absorption than this, in radians, must be that many times taller.
 IN_PHASE, OUT_OF_PHASE_DOUBT = 0.7, 5.0
 
@@ -41,17 +45,13 @@ def strength(band: Band, ridge: Ridge) -> float:
 
 
 def same_shift_hz(ridge: Ridge) -> float:
-    return float(np.clip(SAME_SHIFT_SHARE * ridge.f2_width_hz, *SAME_SHIFT_HZ))
+    return min(max(SAME_SHIFT_SHARE * ridge.f2_width_hz, SAME_SHIFT_HZ[0]), SAME_SHIFT_HZ[1])
 
 
 def gathered(band: Band, ridges: Sequence[Ridge]) -> list[Ridge]:
     """Each ridge joined to a stronger one with its shift, if there is one."""
-    if not ridges:
-        return []
-    firsts = np.cumsum([0] + [len(ridge.offsets_hz) for ridge in ridges[:-1]])
-    strengths = np.add.reduceat(heights(band, Lines.of(ridges)) ** 2, firsts)
     hosts: list[Ridge] = []
-    for guest in (ridges[k] for k in np.argsort(-strengths)):
+    for guest in sorted(ridges, key=band.rough_strength, reverse=True):
         if not _join(band, hosts, guest):
             hosts.append(guest)
     return hosts
@@ -76,6 +76,7 @@ def without_patches(band: Band, ridges: Sequence[Ridge], phased: bool) -> list[R
 
     `phased` says that the phases have been fitted, and can be held against a ridge.
     """
+    ridges = [ridge for ridge in ridges if not _is_foot(ridge, ridges)]
     if len(ridges) < 2:
         return list(ridges)
     lines = Lines.of(ridges)
@@ -97,6 +98,32 @@ def without_patches(band: Band, ridges: Sequence[Ridge], phased: bool) -> list[R
     return [ridge for ridge, keep in zip(ridges, clear, strict=True) if keep]
 
 
+def _is_foot(ridge: Ridge, ridges: Sequence[Ridge]) -> bool:
+    """Whether it is a broad patch under sharper signals, and no broad signal of its own."""
+    if ridge.f2_width_hz < NARROWEST_FOOT_HZ:
+        return False
+    place_hz = ridge.shift_hz + ridge.offsets_hz[0]
+    above = [
+        other.area
+        for other in ridges
+        if BROADER * other.f2_width_hz < ridge.f2_width_hz
+        and abs(other.shift_hz - place_hz) < 2 * (ridge.f2_width_hz + other.spread_hz)
+    ]
+    if not above:
+        return False
+    return ridge.area < FOOT_SHARE * max(above) or not (in_phase(ridge) and symmetric(ridge))
+
+
+def symmetric(ridge: Ridge) -> bool:
+    """First-order multiplets are symmetric about f1 = 0, apart from a roof."""
+    blur_hz = max(0.6, 0.6 * ridge.f1_width_hz)
+    places = np.linspace(-1, 1, 161) * (abs(ridge.offsets_hz).max() + 3 * blur_hz)
+    profile = (
+        np.exp(-0.5 * ((places[:, None] - ridge.offsets_hz) / blur_hz) ** 2) @ ridge.line_areas
+    )
+    return bool(np.sqrt(profile * profile[::-1]).sum() > LEAST_SYMMETRY * profile.sum())
+
+
 def in_phase(ridge: Ridge) -> bool:
     return bool(np.cos(ridge.phase) > np.cos(IN_PHASE))
 
@@ -110,6 +137,10 @@ def pruned(band: Band, ridges: Sequence[Ridge]) -> list[Ridge]:
     scale = 1 / np.sqrt(gram.diagonal() + 1e-30)
     inverse = np.linalg.inv(gram * np.outer(scale, scale) + 1e-8 * np.eye(len(gram)))
     sizes, kept = inverse @ (overlaps * scale), np.ones(len(gram), bool)
+    # A line far outside the band shows only its tail, which tells nothing about it.
+    for hidden in np.flatnonzero(_hidden(band, ridges)):
+        sizes, inverse = _without(hidden, sizes, inverse)
+        kept[hidden] = False
     energies = np.maximum.reduceat((overlaps * scale) ** 2, np.unique(owner, return_index=True)[1])
     while kept.any():
         alone = np.bincount(owner, kept)[owner] < 2
@@ -120,9 +151,7 @@ def pruned(band: Band, ridges: Sequence[Ridge]) -> list[Ridge]:
         worst = np.argmin(np.where(kept, gains / needed, np.inf))
         if gains[worst] >= needed[worst]:
             break
-        column = inverse[worst] / inverse[worst, worst]
-        sizes = sizes - column * sizes[worst]
-        inverse = inverse - np.outer(column, inverse[worst])
+        sizes, inverse = _without(worst, sizes, inverse)
         kept[worst] = False
     areas, left = sizes * scale, []
     for k, ridge in enumerate(ridges):
@@ -131,6 +160,20 @@ def pruned(band: Band, ridges: Sequence[Ridge]) -> list[Ridge]:
             spacings = ridge.spacings_hz[own] if ridge.spins is None else ridge.spacings_hz
             left.append(replace(ridge, spacings_hz=spacings, areas=areas[owner == k][own]))
     return left
+
+
+def _hidden(band: Band, ridges: Sequence[Ridge]) -> Mask:
+    """For each of the `areas`, whether it belongs to a free line beyond the band."""
+    places = np.concatenate(
+        [r.shift_hz + (r.offsets_hz if r.spins is None else np.zeros(1)) for r in ridges]
+    )
+    return (places < band.hz[0] - 2 * band.step_hz) | (places > band.hz[-1] + 2 * band.step_hz)
+
+
+def _without(index: int, sizes: Reals, inverse: Reals) -> tuple[Reals, Reals]:
+    """A least-squares solution and its inverse matrix, with one unknown held at zero."""
+    column = inverse[index] / inverse[index, index]
+    return sizes - column * sizes[index], inverse - column[:, None] * inverse[index]
 
 
 def _area_equations(band: Band, ridges: Sequence[Ridge]) -> tuple[Reals, Reals]:

@@ -1,84 +1,155 @@
-"""The default fit of one band: ridges grown from the pencil's lines and from the residual."""
+"""Growing the ridges of one band from the pencil's lines and from the residual."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from spinzoom.estimators.cupid.band import Band, energy
 from spinzoom.estimators.cupid.grouping import LONE_GAIN, gathered, heights, pruned, without_patches
-from spinzoom.estimators.cupid.refine import Restraints, refine
+from spinzoom.estimators.cupid.pencil import with_amplitudes
+from spinzoom.estimators.cupid.refine import STIFFNESS, Restraints, refine
 from spinzoom.estimators.cupid.residual import SHADOW_SHARE, missing_lines, reweighted
 from spinzoom.estimators.cupid.ridge import Lines, Ridge
 from spinzoom.model.arrays import Reals
 
-# After the phase correction, ridges are this close to absorption, in radians.
+# After the phase correction, weak ridges are this close to absorption, in radians.
 PHASE_SCATTER = 0.15
 MOST_ROUNDS, STEPS_PER_ROUND = 5, 6
+# No lines are added beyond this number, which bounds the time for a region.
 MOST_LINES = 140
+# Below this signal-to-noise ratio, a pencil line that is this many times broader than usual is
+# mostly several lines in one. The matched filter finds those better.
+BLURRED_SNR, BLURRED_FACTOR = 25.0, 2.0
+# A ridge may be two if it has this signal-to-noise ratio, and is too broad by this share.
+SPLIT_SNR, SPLIT_EXCESS = 50.0, 0.08
+# Two ridges must gain this many variances over one, and this share of its energy.
+SPLIT_GAIN, SPLIT_SHARE = 80.0, 1e-3
 # A step that gains less than this many variances, or this share of the misfit, is the last.
 SMALL_GAIN, SMALL_SHARE = 1.0, 2e-3
 
 
-def near_absorption(phases: Reals) -> tuple[Reals, Reals]:
+def near_absorption(phases: Reals, strengths: Reals) -> tuple[Reals, Reals]:
     """Pulls towards 0 or 180 degrees, since strong coupling also gives negative lines."""
-    return np.sin(phases) / PHASE_SCATTER, np.diag(np.cos(phases) / PHASE_SCATTER)
+    pulls = np.hypot(1 / PHASE_SCATTER, STIFFNESS * strengths)
+    return pulls * np.sin(phases), np.diag(pulls * np.cos(phases))
 
 
-def any_phase(phases: Reals) -> tuple[Reals, Reals]:
+def any_phase(phases: Reals, strengths: Reals) -> tuple[Reals, Reals]:
     return np.zeros(1), np.zeros((1, len(phases)))
 
 
-def first_ridges(band: Band, lines: Lines, restraints: Restraints) -> tuple[Band, list[Ridge]]:
-    """The pencil's lines on ridges, refined, and the band weighted to suit them."""
-    if not len(lines):
-        return band, []
-    tall = heights(band, lines)
-    reach_hz = np.maximum(lines.f2_widths_hz, band.step_hz)
-    shadows = tall / np.hypot(1, (lines.f2_hz[:, None] - lines.f2_hz) / reach_hz) ** 2
-    clear = (tall > SHADOW_SHARE * shadows.max(axis=1)) & (tall**2 > LONE_GAIN / 2)
-    ridges = [_mean_phase(ridge, lines) for ridge in gathered(band, lines[clear].apart())]
-    ridges = refined(band, _tidied(band, ridges, phased=False), restraints)
-    band = reweighted(band, ridges)
-    return band, _tidied(band, ridges)
+@dataclass(frozen=True)
+class Growth:
+    """Its steps return ridges, and the band weighted to suit them."""
 
+    restraints: Restraints
+    usual_f1_width_hz: float
+    add_lines: bool = True
 
-def _mean_phase(ridge: Ridge, lines: Lines) -> Ridge:
-    """Lines that overlap have wild phases, but their sum has the right one."""
-    total = lines.amplitudes[np.isin(lines.f1_hz, ridge.offsets_hz)].sum()
-    return replace(ridge, phase=float(np.angle(total)))
+    def started(self, band: Band, lines: Lines) -> tuple[Band, list[Ridge]]:
+        """The pencil's plausible lines on ridges, refined."""
+        # Lines far broader in F2 than in F1 follow t1 noise or the band's edges.
+        widest_hz = 1.5 * lines.f1_widths_hz + self.restraints.broadening_hz[1]
+        lines = lines[lines.f2_widths_hz < widest_hz]
+        if not len(lines):
+            return band, []
+        lines = with_amplitudes(band, lines.f1_poles, lines.f2_poles)
+        ridges = gathered(band, lines[self._clear(band, lines)].apart())
+        ridges = _tidied(band, [self._reset(ridge, lines) for ridge in ridges], phased=False)
+        return self._settled(band, ridges)
+
+    def grown(self, band: Band, ridges: list[Ridge]) -> tuple[Band, list[Ridge]]:
+        """With lines added from the residual, for as long as they outlast refinement."""
+        widths_hz = self.usual_f1_width_hz, self.usual_f1_width_hz + self._usual_broadening_hz
+        most = -1
+        for _ in range(MOST_ROUNDS):
+            before = _count(ridges)
+            if self.add_lines and most < before < MOST_LINES:
+                new = missing_lines(band, ridges, widths_hz)
+                ridges = _tidied(band, ridges + new.apart()) if len(new) else ridges
+            tried, most = _count(ridges), max(most, before)
+            band, ridges = self._settled(band, ridges)
+            if tried <= before and _count(ridges) == tried:
+                break
+        return band, ridges
+
+    def split(self, band: Band, ridges: list[Ridge]) -> list[Ridge]:
+        """Two shifts for each ridge that is too broad in F2, if they fit far better.
+
+        Small couplings to 19F or 2H cause such pairs, and so do shifts that nearly coincide.
+        """
+        residual, result = band.residual(Lines.of(ridges)), []
+        for ridge in ridges:
+            pair = self._halves(ridge) if band.rough_strength(ridge) > SPLIT_SNR else []
+            if pair:
+                own = band.model(Lines.of([ridge]))
+                alone = replace(band, values=(residual + own) / band.weights)
+                pair = self._refined(alone, pair)
+                left = alone.residual(Lines.of(pair))
+                gained = energy(residual) - energy(left) > max(
+                    SPLIT_GAIN, SPLIT_SHARE * energy(own)
+                )
+                if gained and len(_tidied(alone, pair)) == 2:
+                    result, residual = result + pair, left
+                    continue
+            result.append(ridge)
+        return result
+
+    @property
+    def _usual_broadening_hz(self) -> float:
+        return self.restraints.usual_broadening_hz or 0.0
+
+    def _clear(self, band: Band, lines: Lines) -> Reals:
+        """Which lines stand clear of the noise, and of the t1 noise of taller ones."""
+        tall = heights(band, lines)
+        reach_hz = np.maximum(lines.f2_widths_hz, band.step_hz)
+        shadows = tall / (1 + ((lines.f2_hz[:, None] - lines.f2_hz) / reach_hz) ** 2)
+        clear = (tall > SHADOW_SHARE * shadows.max(axis=1)) & (tall**2 > LONE_GAIN / 2)
+        if self.add_lines:
+            broad = lines.f1_widths_hz > BLURRED_FACTOR * self.usual_f1_width_hz
+            clear &= ~(broad & (tall < BLURRED_SNR))
+        return clear
+
+    def _reset(self, ridge: Ridge, lines: Lines) -> Ridge:
+        """Lines that overlap have wild phases and widths, so a ridge starts from the usual ones."""
+        if self.restraints.usual_broadening_hz is None:  # Then the phase is not known either
+            total = lines.amplitudes[np.isin(lines.f1_hz, ridge.offsets_hz)].sum()
+            return replace(ridge, phase=float(np.angle(total)))
+        return replace(ridge, phase=0.0, f2_width_hz=ridge.f1_width_hz + self._usual_broadening_hz)
+
+    def _halves(self, ridge: Ridge) -> list[Ridge]:
+        """Two ridges of the usual broadening that look like this one, or none if it is usual."""
+        width_hz = ridge.f1_width_hz + self._usual_broadening_hz
+        excess_hz = ridge.f2_width_hz - width_hz
+        if excess_hz < SPLIT_EXCESS * ridge.f2_width_hz:
+            return []
+        half = replace(ridge, areas=ridge.areas / 2, f2_width_hz=width_hz)
+        apart_hz = 0.6 * np.sqrt(excess_hz * width_hz)
+        return [replace(half, shift_hz=ridge.shift_hz + side * apart_hz) for side in (-1, 1)]
+
+    def _settled(self, band: Band, ridges: list[Ridge]) -> tuple[Band, list[Ridge]]:
+        if not ridges:
+            return band, ridges
+        ridges = self._refined(band, ridges)
+        band = reweighted(band, ridges, self.usual_f1_width_hz)
+        return band, _tidied(band, ridges)
+
+    def _refined(self, band: Band, ridges: list[Ridge]) -> list[Ridge]:
+        ridges = refine(
+            band,
+            ridges,
+            self.restraints,
+            steps=STEPS_PER_ROUND,
+            tolerance=SMALL_GAIN,
+            share=SMALL_SHARE,
+        )
+        return [ridge for ridge in ridges if ridge.area > 0]
 
 
 def _tidied(band: Band, ridges: Sequence[Ridge], phased: bool = True) -> list[Ridge]:
     return pruned(band, without_patches(band, gathered(band, ridges), phased))
 
 
-def grown(
-    band: Band, ridges: list[Ridge], restraints: Restraints, add_lines: bool = True
-) -> tuple[Band, list[Ridge]]:
-    for _ in range(MOST_ROUNDS):
-        ridges = refined(band, ridges, restraints)
-        band = reweighted(band, ridges)
-        before = _count(ridges)
-        ridges = _tidied(band, ridges)
-        settled = _count(ridges) == before
-        if add_lines and before < MOST_LINES:
-            new = missing_lines(band, ridges)
-            if len(new):
-                more = _tidied(band, ridges + new.apart())
-                if _count(more) > _count(ridges):
-                    ridges, settled = more, False
-        if settled:
-            return band, ridges
-    return band, _tidied(band, refined(band, ridges, restraints))
-
-
 def _count(ridges: Sequence[Ridge]) -> int:
     return sum(len(ridge.offsets_hz) for ridge in ridges)
-
-
-def refined(band: Band, ridges: list[Ridge], restraints: Restraints) -> list[Ridge]:
-    excess = energy(band.residual(Lines.of(ridges))) - 2 * band.values.size
-    tolerance = max(SMALL_GAIN, SMALL_SHARE * excess)
-    ridges = refine(band, ridges, restraints, steps=STEPS_PER_ROUND, tolerance=tolerance)
-    return [ridge for ridge in ridges if ridge.area > 0]

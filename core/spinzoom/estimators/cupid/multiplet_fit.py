@@ -1,96 +1,160 @@
 """The default fit of one band: ridges first, then first-order multiplets where they fit."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from spinzoom.estimators.cupid.band import Band
-from spinzoom.estimators.cupid.couplings import Pattern, find_pattern, trace_of
+from spinzoom.estimators.cupid.couplings import Pattern, find_pattern
 from spinzoom.estimators.cupid.findings import RegionFit, Rejected, Signal
-from spinzoom.estimators.cupid.grouping import in_phase, strength
-from spinzoom.estimators.cupid.growth import first_ridges, grown, near_absorption
+from spinzoom.estimators.cupid.grouping import in_phase, symmetric
+from spinzoom.estimators.cupid.growth import Growth, near_absorption
 from spinzoom.estimators.cupid.pencil import guess_lines
+from spinzoom.estimators.cupid.pilots import Usual
 from spinzoom.estimators.cupid.refine import Errors, Restraints, standard_errors
 from spinzoom.estimators.cupid.regions import Region
-from spinzoom.estimators.cupid.residual import integrated, misfit_of
+from spinzoom.estimators.cupid.residual import misfit_of, true_areas
 from spinzoom.estimators.cupid.ridge import Lines, Ridge
-from spinzoom.estimators.cupid.screening import WEAK_SNR, fault_of, symmetric
+from spinzoom.estimators.cupid.screening import WEAK_SNR, fault_of, shadow_fault
+from spinzoom.estimators.cupid.trace import trace_of
 
 # Beside the broadening that all lines share, one may have unresolved couplings to other nuclei.
 BROADENING_FACTOR, BROADENING_HZ = 2.0, 1.0
-# Close ridges stay apart if each is strong beside the other, or has a pattern of its own.
+MOST_SPLITS, MOST_PATTERN_ROUNDS = 2, 2
+# A ridge of few lines is a giant, such as water, if it is this many times stronger than a usual
+# one, and strong enough that its t1 noise may exceed the thermal noise.
+GIANT_FACTOR, GIANT_SNR, GIANT_LINES = 25.0, 2000.0, 3
+# Ridges with one shift are two multiplets, such as a singlet within a doublet, if their spreads
+# differ by more than this.
 OTHER_SPREAD_HZ = 1.5
+# A pattern that is found again has the same couplings within this.
+SAME_PATTERN_HZ = 0.3
 
 Patterns = dict[Ridge, Pattern]
 
 
+@dataclass(frozen=True, eq=False)
+class _Fit:
+    band: Band
+    ridges: list[Ridge]
+    patterns: Patterns
+
+
 def fit_multiplets(
-    band: Band, region: Region, order: int | None, threshold_hz: float, broadening_hz: float
+    band: Band, region: Region, order: int | None, threshold_hz: float, usual: Usual
 ) -> RegionFit:
     """With an `order`, no line is added to the pencil's."""
-    most_hz = BROADENING_FACTOR * broadening_hz + BROADENING_HZ
-    restraints = Restraints(phase_penalty=near_absorption, broadening_hz=(0.0, most_hz))
-    band, ridges = first_ridges(band, guess_lines(band, order), restraints)
-    band, ridges = grown(band, ridges, restraints, add_lines=order is None)
-    patterns = _patterns(band, region, ridges)
-    if any(_worth_fitting(band, ridge, found) for ridge, found in patterns.items()):
-        for _ in range(2):
-            ridges = [_simplest(band, ridge, patterns.get(ridge)) for ridge in ridges]
-            band, ridges = grown(band, ridges, restraints, add_lines=order is None)
-            patterns = _patterns(band, region, ridges)
-            if not any(r.spins is None and _worth_fitting(band, r, p) for r, p in patterns.items()):
-                break
-    errors = standard_errors(band, ridges, restraints)
-    signals, rejected = [], []
-    for ridge, final, error in zip(ridges, integrated(band, ridges), errors, strict=True):
-        if not region.owns(ridge.shift_hz):
-            continue
-        if fault := fault_of(band, ridge, ridges, error):
-            rejected.append(Rejected(final, fault))
-        else:
-            signals.append(_signal(ridge, final, error, patterns.get(ridge)))
-    residual, missed_share = misfit_of(band, ridges, (region.low_hz, region.high_hz))
+    restraints = Restraints(
+        phase_penalty=near_absorption,
+        broadening_hz=(0.0, BROADENING_FACTOR * usual.broadening_hz + BROADENING_HZ),
+        usual_broadening_hz=usual.broadening_hz,
+    )
+    growth = Growth(restraints, usual.f1_width_hz, add_lines=order is None)
+    fit = _fitted(band, region, order, growth)
+    signals, rejected = _sorted_out(fit, region, restraints)
+    residual, missed_share = misfit_of(fit.band, fit.ridges, (region.low_hz, region.high_hz))
+    giants = [ridge for ridge in fit.ridges if _is_giant(band, ridge, usual)]
+    if giants and order is None:
+        fit = _fitted(band.without(Lines.of(giants)), region, order, growth)
+        shifts = [giant.shift_hz for giant in giants]
+        signals = [signal for signal in signals if signal.ridges[0].shift_hz in shifts]
+        rejected = [each for each in rejected if each.ridge.shift_hz in shifts]
+        beside, faulty = _sorted_out(fit, region, restraints, giants)
+        signals, rejected = signals + beside, rejected + faulty
+        fit = replace(fit, ridges=fit.ridges + giants)
     return RegionFit(
         signals=tuple(_grouped(signals, threshold_hz)),
         rejected=tuple(rejected),
-        order=len(Lines.of(ridges)),
+        order=len(Lines.of(fit.ridges)),
         residual=residual,
         missed_share=missed_share,
     )
 
 
-def _patterns(band: Band, region: Region, ridges: Sequence[Ridge]) -> Patterns:
+def _is_giant(band: Band, ridge: Ridge, usual: Usual) -> bool:
+    least = max(GIANT_SNR, GIANT_FACTOR * usual.snr)
+    return len(ridge.offsets_hz) <= GIANT_LINES and band.rough_strength(ridge) > least
+
+
+def _fitted(band: Band, region: Region, order: int | None, growth: Growth) -> _Fit:
+    band, ridges = growth.grown(*growth.started(band, guess_lines(band, order)))
+    for _ in range(MOST_SPLITS):
+        parted = growth.split(band, ridges)
+        if len(parted) == len(ridges):
+            break
+        band, ridges = growth.grown(band, parted)
+    patterns = _patterns(band, region, ridges)
+    for _ in range(MOST_PATTERN_ROUNDS):
+        simpler = {r: each.ridge for r, each in patterns.items() if _simplifies(each, r)}
+        if not simpler:
+            break
+        band, ridges = growth.grown(band, [simpler.get(ridge, ridge) for ridge in ridges])
+        patterns = _patterns(band, region, ridges, earlier=patterns)
+    return _Fit(band, ridges, patterns)
+
+
+def _patterns(
+    band: Band, region: Region, ridges: Sequence[Ridge], earlier: Patterns | None = None
+) -> Patterns:
     """For each ridge of the region that may be a multiplet, or the visible part of a weak one."""
     residual, patterns = band.residual(Lines.of(ridges)), {}
     for ridge in ridges:
-        if region.owns(ridge.shift_hz) and in_phase(ridge):
-            weak = strength(band, ridge) < WEAK_SNR
-            if weak or symmetric(ridge):
-                patterns[ridge] = find_pattern(trace_of(band, ridge, residual), ridge, weak)
+        weak = band.rough_strength(ridge) < WEAK_SNR
+        if region.owns(ridge.shift_hz) and in_phase(ridge) and (weak or symmetric(ridge)):
+            known = (each for each in (earlier or {}).values() if _still_holds(each, ridge))
+            patterns[ridge] = next(known, None) or find_pattern(
+                trace_of(band, ridge, residual), ridge, weak
+            )
     return patterns
 
 
-def _worth_fitting(band: Band, ridge: Ridge, pattern: Pattern) -> bool:
-    return pattern.exact and len(ridge.offsets_hz) + len(pattern.ridge.offsets_hz) > 2
+def _still_holds(pattern: Pattern, ridge: Ridge) -> bool:
+    near = abs(pattern.ridge.shift_hz - ridge.shift_hz) < SAME_PATTERN_HZ
+    return near and pattern.credible and _has_couplings(ridge, pattern)
 
 
-def _simplest(band: Band, ridge: Ridge, pattern: Pattern | None) -> Ridge:
-    return pattern.ridge if pattern and _worth_fitting(band, ridge, pattern) else ridge
+def _has_couplings(ridge: Ridge, pattern: Pattern) -> bool:
+    if ridge.spins != pattern.ridge.spins:
+        return False
+    return bool((abs(ridge.spacings_hz - pattern.ridge.spacings_hz) < SAME_PATTERN_HZ).all())
 
 
-def _signal(ridge: Ridge, final: Ridge, errors: Errors, pattern: Pattern | None) -> Signal:
+def _simplifies(pattern: Pattern, ridge: Ridge) -> bool:
+    """Whether to fit the pattern in place of the ridge. A singlet would gain nothing."""
+    lines = len(ridge.offsets_hz) + len(pattern.ridge.offsets_hz)
+    return pattern.exact and lines > 2 and not _has_couplings(ridge, pattern)
+
+
+def _sorted_out(
+    fit: _Fit, region: Region, restraints: Restraints, giants: Sequence[Ridge] = ()
+) -> tuple[list[Signal], list[Rejected]]:
+    if not any(region.owns(ridge.shift_hz) for ridge in fit.ridges):
+        return [], []
+    areas = true_areas(fit.band, fit.ridges)
+    errors = standard_errors(fit.band, fit.ridges, restraints)
+    signals, rejected = [], []
+    for ridge, area, error in zip(fit.ridges, areas, errors, strict=True):
+        if not region.owns(ridge.shift_hz):
+            continue
+        if fault := fault_of(fit.band, ridge, fit.ridges, error) or shadow_fault(ridge, giants):
+            rejected.append(Rejected(ridge, fault))
+        else:
+            signals.append(_signal(ridge, area, error, fit.patterns.get(ridge)))
+    return signals, rejected
+
+
+def _signal(ridge: Ridge, area: float, errors: Errors, pattern: Pattern | None) -> Signal:
     signal = Signal(
-        ridges=(final,),
+        ridges=(replace(ridge, areas=ridge.areas * (area / ridge.area)),),
         shift_error_hz=errors.shift_hz,
-        area_error=float(np.hypot(errors.area, (final.area - ridge.area) / 2)),
+        area_error=float(np.hypot(errors.area, (area - ridge.area) / 2)),
     )
     if pattern is None or not pattern.credible:
-        lone = len(ridge.offsets_hz) == 1 and pattern is None
-        return replace(signal, couplings_hz=()) if lone else signal
+        return replace(signal, couplings_hz=()) if ridge.unsplit else signal
     couplings_hz, errors_hz = pattern.ridge.spacings_hz, pattern.errors_hz
-    if ridge.spins == pattern.ridge.spins and (abs(ridge.spacings_hz - couplings_hz) < 0.3).all():
-        couplings_hz, errors_hz = ridge.spacings_hz, errors.spacings_hz  # From the 2D fit
+    if _has_couplings(ridge, pattern):  # The 2D fit has allowed for the neighbours too
+        couplings_hz, errors_hz = ridge.spacings_hz, errors.spacings_hz
     spins = np.array(pattern.ridge.spins, int) * pattern.resolved
     order = np.argsort(-np.repeat(couplings_hz, spins))
     return replace(
@@ -105,18 +169,11 @@ def _grouped(signals: Sequence[Signal], threshold_hz: float) -> list[Signal]:
     hosts: list[Signal] = []
     for guest in sorted(signals, key=lambda signal: -signal.area):
         for k, host in enumerate(hosts):
-            if abs(guest.shift_hz - host.shift_hz) < threshold_hz and _alike(host, guest):
-                hosts[k] = replace(
-                    host,
-                    ridges=host.ridges + guest.ridges,
-                    area_error=float(np.hypot(host.area_error, guest.area_error)),
-                )
+            near = abs(guest.shift_hz - host.shift_hz) < threshold_hz
+            if near and abs(host.ridges[0].spread_hz - guest.ridges[0].spread_hz) < OTHER_SPREAD_HZ:
+                area_error = float(np.hypot(host.area_error, guest.area_error))
+                hosts[k] = replace(host, ridges=host.ridges + guest.ridges, area_error=area_error)
                 break
         else:
             hosts.append(guest)
     return hosts
-
-
-def _alike(host: Signal, guest: Signal) -> bool:
-    one, other = host.ridges[0], guest.ridges[0]
-    return abs(one.spread_hz - other.spread_hz) < OTHER_SPREAD_HZ

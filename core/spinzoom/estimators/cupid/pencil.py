@@ -20,7 +20,7 @@ MOST_ROWS = 64
 # Noise alone gives singular values of up to about this many times sqrt(rows) + sqrt(columns).
 NOISE_EDGE = 1.55
 # Singular values below this share of the largest are mostly lineshape and t1 noise.
-SMALLEST_SHARE = 4e-3
+SMALLEST_SHARE = 8e-3
 MOST_LINES = 72
 # Extra random vectors make the wanted singular vectors accurate.
 SPARE_VECTORS = 6

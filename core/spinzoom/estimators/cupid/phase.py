@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spinzoom.estimators.cupid.distortion import Distortion
 from spinzoom.estimators.cupid.pilots import Pilot
 from spinzoom.model.arrays import Complexes, Reals
 
@@ -27,19 +28,16 @@ class Phase:
         """`places` are distances from the carrier, as shares of the sweep."""
         return np.exp(-1j * (self.centre + self.rise * places))
 
-    def turned(self, angle: float) -> "Phase":
-        return Phase(self.centre + angle, self.rise)
-
 
 UNPHASED = Phase()
 
 
-def shared_phase(pilots: Sequence[Pilot], sweep_hz: float) -> Phase:
+def shared_phase(pilots: Sequence[Pilot], distortion: Distortion, sweep_hz: float) -> Phase:
     """The straight line through most of the pilots' phases."""
     if not pilots:
         return Phase()
     places = np.array([pilot.ridge.shift_hz for pilot in pilots]) / sweep_hz
-    phases = np.array([pilot.ridge.phase for pilot in pilots])
+    phases = np.array([distortion.phase_of(pilot) for pilot in pilots])
     votes = np.minimum([pilot.snr for pilot in pilots], FULL_VOTE_SNR)
     votes /= votes.sum()
     rises = np.linspace(-1, 1, 48 * MOST_TURNS + 1) * 2 * np.pi * MOST_TURNS
@@ -48,13 +46,13 @@ def shared_phase(pilots: Sequence[Pilot], sweep_hz: float) -> Phase:
     scores = agreement - PRICE_OF_A_TURN * np.sqrt(abs(rises[:, None]) / (2 * np.pi)) * 2
     row, column = np.unravel_index(scores.argmax(), scores.shape)
     line, design = np.array([centres[row, column], rises[row]]), np.vander(places, 2)[:, ::-1]
-    for _ in range(5):
+    for tolerance in PHASE_AGREEMENT * np.geomspace(1, 0.25, 8):
         misses = np.angle(np.exp(1j * (phases - design @ line)))
-        weighted = design.T * votes * _agreement(misses)
+        weighted = design.T * votes * _agreement(misses, tolerance)
         # The small addition holds the rise if all pilots are in one place.
         line += np.linalg.solve(weighted @ design + np.diag([1e-9, 1e-4]), weighted @ misses)
     return Phase(float(np.angle(np.exp(1j * line[0]))), float(line[1]))
 
 
-def _agreement(difference: Reals) -> Reals:
-    return np.exp((np.cos(difference) - 1) / PHASE_AGREEMENT**2)
+def _agreement(difference: Reals, tolerance: float = PHASE_AGREEMENT) -> Reals:
+    return np.exp((np.cos(difference) - 1) / tolerance**2)

@@ -79,7 +79,7 @@ def multiplets(lines: Sequence[Ridge], threshold_hz: float) -> list[list[Ridge]]
     return groups
 
 
-def _phase_variance(phases: Reals, weight: float) -> tuple[Reals, Reals]:
+def _phase_variance(phases: Reals, strengths: Reals, weight: float) -> tuple[Reals, Reals]:
     """The circular variance, 1 - |mean exp(iφ)|, is the mean of 2 sin²((φ - mean φ) / 2)."""
     halves = np.angle(np.exp(1j * phases) * np.exp(-1j * phases).sum()) / 2
     scale = np.sqrt(2 * weight / len(phases))

@@ -17,6 +17,11 @@ from spinzoom.model.arrays import Complexes, Reals
 BROADEST_HZ = 80.0
 # Gradients and pulses in the echo last a few milliseconds.
 USUAL_LAG_S, LONGEST_LAG_S = 0.002, 0.01
+# A strong ridge could buy any breach of a fixed restraint with its errors of shape. So restraints
+# grow with its signal-to-noise ratio, by this factor, and decide what its shape leaves open.
+STIFFNESS = 0.12
+# How far the broadening of a weak ridge may be from the usual one.
+BROADENING_SCATTER_HZ = 0.5
 # The Gram matrices are in single precision, which less damping than this would not cover.
 LEAST_DAMPING, FIRST_DAMPING, MOST_DAMPING = 1e-6, 1e-3, 1e3
 
@@ -28,10 +33,13 @@ SHIFT, PHASE, F1_WIDTH, BROADENING, LAG, SHARED = range(6)
 class Restraints:
     """What is asked of the ridges beside fitting the data."""
 
-    phase_penalty: Callable[[Reals], tuple[Reals, Reals]]
-    """From the ridges' phases: terms whose squares add to the misfit, and their Jacobian."""
+    phase_penalty: Callable[[Reals, Reals], tuple[Reals, Reals]]
+    """From the ridges' phases and strengths: terms whose squares add to the misfit, and their
+    Jacobian."""
     broadening_hz: tuple[float, float]
     """The limits of the F2 width less the F1 width."""
+    usual_broadening_hz: float | None = None
+    """What that difference is pulled towards."""
     least_area: float = 0.0
 
 
@@ -45,9 +53,15 @@ class Errors:
 
 
 def refine(
-    band: Band, ridges: Sequence[Ridge], restraints: Restraints, *, steps: int, tolerance: float
+    band: Band,
+    ridges: Sequence[Ridge],
+    restraints: Restraints,
+    *,
+    steps: int,
+    tolerance: float,
+    share: float = 0.0,
 ) -> list[Ridge]:
-    """Stops when a step gains less than `tolerance`."""
+    """Stops when a step gains less than `tolerance`, or than that `share` of the misfit."""
     if not ridges:
         return []
     problem = _Problem(band, ridges, restraints)
@@ -67,7 +81,7 @@ def refine(
         gain = state.misfit - tried.misfit
         if gain > 0:
             state, damping = tried, max(damping / 8, LEAST_DAMPING)
-        if not gain > tolerance:
+        if not gain > max(tolerance, share * (state.misfit - band.values.size)):
             break
     return problem.ridges(state.values)
 
@@ -119,6 +133,7 @@ class _Problem:
         self._map_to_lines(len(values))
         self._set_bounds(len(values), restraints)
         self.start = np.clip(values, self.low, self.high)
+        self._set_pulls(restraints)
 
     def _map_to_lines(self, size: int) -> None:
         counts = [len(ridge.offsets_hz) for ridge in self._ridges]
@@ -148,6 +163,17 @@ class _Problem:
             self.low[spacings], self.high[spacings] = -band.f1_sweep_hz, band.f1_sweep_hz
             self.low[areas] = restraints.least_area
 
+    def _set_pulls(self, restraints: Restraints) -> None:
+        """Each parameter adds `(pull (value - usual))²` to the misfit."""
+        self._strengths = np.array([self._band.rough_strength(ridge) for ridge in self._ridges])
+        self._usual, self._pulls = np.zeros((2, len(self.start)))
+        self._pulls[self._firsts + LAG] = np.hypot(1, self._strengths / 300) / USUAL_LAG_S
+        if restraints.usual_broadening_hz is not None:
+            widths_hz = np.array([ridge.f2_width_hz for ridge in self._ridges])
+            stiff = STIFFNESS * self._strengths / np.maximum(widths_hz, self._band.step_hz)
+            self._pulls[self._firsts + BROADENING] = np.hypot(1 / BROADENING_SCATTER_HZ, stiff)
+            self._usual[self._firsts + BROADENING] = restraints.usual_broadening_hz
+
     def ridges(self, values: Reals) -> list[Ridge]:
         return [
             replace(
@@ -173,8 +199,10 @@ class _Problem:
         along_t1, along_t2 = band.f1_shapes(lines.f1_poles), band.f2_shapes(lines.f2_poles)
         seen_t2 = band.seen(along_t2)
         residual = band.target - (along_t1.T * lines.amplitudes) @ seen_t2
-        misfit = energy(residual) + energy(self._penalty(values[self._firsts + PHASE])[0])
-        misfit += energy(values[self._firsts + LAG] / USUAL_LAG_S)
+        misfit = energy(residual) + energy(
+            self._penalty(values[self._firsts + PHASE], self._strengths)[0]
+        )
+        misfit += energy(self._pulls * (values - self._usual))
         return _State(values, lines, along_t1, along_t2, seen_t2, residual, misfit)
 
     def linearised(self, state: _State) -> tuple[Reals, Reals]:
@@ -193,12 +221,12 @@ class _Problem:
         parts = np.concatenate([chain.real, chain.imag]).T
         curvature = (parts @ np.concatenate([mixed.real, mixed.imag])).astype(float)
         descent = parts @ np.concatenate([overlaps.real, overlaps.imag])
-        phases, lags = self._firsts + PHASE, self._firsts + LAG
-        terms, slopes = self._penalty(state.values[phases])
+        phases = self._firsts + PHASE
+        terms, slopes = self._penalty(state.values[phases], self._strengths)
         curvature[phases[:, None], phases] += slopes.T @ slopes
         descent[phases] -= slopes.T @ terms
-        curvature[lags, lags] += USUAL_LAG_S**-2
-        descent[lags] -= state.values[lags] * USUAL_LAG_S**-2
+        curvature.flat[:: len(descent) + 1] += self._pulls**2
+        descent -= self._pulls**2 * (state.values - self._usual)
         return curvature, descent
 
     def _chain(self, state: _State) -> Complexes:

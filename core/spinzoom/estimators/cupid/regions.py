@@ -7,7 +7,7 @@ import numpy as np
 
 from spinzoom.estimators.cupid.band import Band
 from spinzoom.estimators.cupid.phase import UNPHASED, Phase
-from spinzoom.estimators.cupid.survey import WINDOWS, Survey, axis
+from spinzoom.estimators.cupid.survey import PEAK_THRESHOLD, Survey, axis
 from spinzoom.model.arrays import Complexes, Reals
 from spinzoom.model.fid import JresFid
 
@@ -18,8 +18,15 @@ WIDEST_HZ = 180.0
 # A band reaches this far beyond its lines, to see their feet, and ends at the quietest place.
 MARGIN_HZ = (22.0, 40.0)
 FEWEST_BINS = 24
+# A giant is this many times taller than that quantile of the peaks.
+GIANT_FACTOR, TALL_QUANTILE = 25.0, 0.75
+# Its skirt may hide multiplets where it exceeds this share of a tall peak, and this many noises.
+SKIRT_SHARE, FAINTEST_SKIRT, SKIRT_REACH_HZ = 0.3, 25.0, 200.0
 # A tail below this share of the band's own tallest signal is lost in that signal's t1 noise.
-NEGLIGIBLE_TAIL = 3e-4
+NEGLIGIBLE_TAIL = 4e-3
+SKYLINE_WIDTH_HZ = 4.0
+# The skyline sums all increments, so a tail of this size on its scale is below the noise of one.
+FAINTEST_TAIL = 8.0
 
 
 @dataclass(frozen=True)
@@ -36,17 +43,8 @@ class Region:
 
 def find_regions(survey: Survey, f1_sense: int) -> list[Region]:
     """Regions round all peaks, in rising order."""
-    peaks = survey.peaks
-    sharp = peaks.width_hz == WINDOWS[0][1]
-    shifts = peaks.f2_hz - np.where(sharp, f1_sense * peaks.f1_hz, 0)
-    reaches = np.where(sharp, abs(peaks.f1_hz), peaks.width_hz)
-    # A broad window only adds what no sharper one has seen.
-    new = sharp.copy()
-    for width_hz in np.unique(peaks.width_hz[~sharp]):
-        these = np.flatnonzero(peaks.width_hz == width_hz)
-        distances = abs(peaks.f2_hz[these, None] - peaks.f2_hz[new])
-        new[these] = (distances > width_hz + CLEARANCE_HZ).all(axis=1)
-    order = np.flatnonzero(new)[np.argsort(shifts[new] - reaches[new])]
+    shifts, reaches = np.hstack([_places_of_peaks(survey, f1_sense), _places_in_skirts(survey)])
+    order = np.argsort(shifts - reaches)
     shifts, reaches = shifts[order], reaches[order]
     lows, highs = shifts - reaches - CLEARANCE_HZ, shifts + reaches + CLEARANCE_HZ
     starts = np.flatnonzero(lows > np.r_[-np.inf, np.maximum.accumulate(highs)[:-1]])
@@ -63,6 +61,39 @@ def find_regions(survey: Survey, f1_sense: int) -> list[Region]:
     return regions
 
 
+def _places_of_peaks(survey: Survey, f1_sense: int) -> Reals:
+    """The shift of each peak, and how far its multiplet reaches at least."""
+    peaks = survey.peaks
+    shifts = peaks.f2_hz - np.where(peaks.sharp, f1_sense * peaks.f1_hz, 0)
+    reaches = np.where(peaks.sharp, abs(peaks.f1_hz), peaks.width_hz)
+    # A broad window only adds what no sharper one has seen.
+    new = peaks.sharp
+    for width_hz in np.unique(peaks.width_hz[~peaks.sharp]):
+        these = peaks.width_hz == width_hz
+        new[these] = _gaps(peaks.f2_hz[these], peaks.f2_hz[new]) > width_hz + CLEARANCE_HZ
+    return np.array([shifts[new], reaches[new]])
+
+
+def _places_in_skirts(survey: Survey) -> Reals:
+    """The same for the skirts of a giant line, under which the survey cannot see multiplets."""
+    peaks = survey.peaks
+    if not len(peaks.snr):
+        return np.empty((2, 0))
+    tall = np.quantile(peaks.snr, TALL_QUANTILE, method="lower")
+    places = np.arange(survey.hz[0], survey.hz[-1], 2 * CLEARANCE_HZ)
+    hiding = np.interp(places, survey.hz, survey.skyline) > max(SKIRT_SHARE * tall, FAINTEST_SKIRT)
+    giants = peaks.f2_hz[peaks.snr > GIANT_FACTOR * tall]
+    places = places[hiding & (_gaps(places, giants) < SKIRT_REACH_HZ)]
+    return np.array([places, np.full(len(places), CLEARANCE_HZ)])
+
+
+def _gaps(places: Reals, marks: Reals) -> Reals:
+    """The distance from each place to the nearest mark."""
+    ordered = np.r_[-np.inf, np.sort(marks), np.inf]
+    after = np.searchsorted(ordered, places)
+    return np.minimum(ordered[after] - places, places - ordered[after - 1])
+
+
 def given_region(survey: Survey, low_hz: float, high_hz: float) -> Region:
     return Region(low_hz, high_hz, _band_limits(survey, low_hz, high_hz))
 
@@ -74,10 +105,7 @@ def _cuts(survey: Survey, shifts: Reals, low: float, high: float) -> list[float]
     places = np.arange(low + WIDEST_HZ / 4, high - WIDEST_HZ / 4)
     nearby = places[:, None] + np.linspace(-CLEARANCE_HZ, CLEARANCE_HZ, 9)
     crossing = np.interp(nearby, survey.hz, survey.skyline).mean(axis=1)
-    ordered = np.r_[-np.inf, np.sort(shifts), np.inf]
-    after = np.searchsorted(ordered, places)
-    gaps = np.minimum(ordered[after] - places, places - ordered[after - 1])
-    cut = float(places[np.argmax(np.minimum(gaps, CLEARANCE_HZ) / crossing)])
+    cut = float(places[np.argmax(np.minimum(_gaps(places, shifts), CLEARANCE_HZ) / crossing)])
     return _cuts(survey, shifts, low, cut)[:-1] + _cuts(survey, shifts, cut, high)
 
 
@@ -123,15 +151,19 @@ class Spectra:
         """A straight line, and as many curves as the signals outside need."""
         step, known, skyline = hz[1] - hz[0], self._survey.hz, self._survey.skyline
         limits = step * 2 ** np.arange(0, np.log2(self._fid.points), 0.5)
+        # Signal above the noise, summed up to each point and counted in lines of usual width.
+        running = np.r_[0, np.cumsum(np.maximum(skyline - PEAK_THRESHOLD, 0))]
+        running *= (known[1] - known[0]) / SKYLINE_WIDTH_HZ
         tails = []
         for edge, side in ((hz[0], -1), (hz[-1], 1)):
             marks = np.searchsorted(known, edge + side * np.r_[0, limits])
             for distance, ends in zip(limits, pairwise(marks), strict=True):
-                height = skyline[min(ends) : max(ends) + 1].max(initial=0)
-                tails.append(height * step / (hz - edge - side * distance))
+                tails.append(
+                    abs(running[ends[1]] - running[ends[0]]) * step / (hz - edge - side * distance)
+                )
         straight = np.linalg.qr(np.vander(hz - hz.mean(), 2))[0]
         curved = np.transpose(tails) - straight @ (straight.T @ np.transpose(tails))
         shapes, sizes, _ = np.linalg.svd(curved, full_matrices=False)
         own = self._survey.tallest(hz[0], hz[-1])
-        needed = np.count_nonzero(sizes > max(3.0, NEGLIGIBLE_TAIL * own))
+        needed = np.count_nonzero(sizes > max(FAINTEST_TAIL, NEGLIGIBLE_TAIL * own))
         return np.hstack([straight, shapes[:, : min(needed, len(hz) // 4)]])

@@ -1,12 +1,17 @@
 """What a fit has left: how noisy each bin really is, and which lines are still missing."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from spinzoom.estimators.cupid.band import Band, energy
-from spinzoom.estimators.cupid.grouping import LONE_GAIN, ON_RIDGE_GAIN, same_shift_hz
+from spinzoom.estimators.cupid.grouping import (
+    IN_PHASE,
+    LONE_GAIN,
+    ON_RIDGE_GAIN,
+    OUT_OF_PHASE_DOUBT,
+    same_shift_hz,
+)
 from spinzoom.estimators.cupid.ridge import Lines, Ridge
 from spinzoom.estimators.cupid.survey import MEDIAN_OF_RAYLEIGH, fast_size
 from spinzoom.model.arrays import Complexes, Reals
@@ -20,36 +25,30 @@ NOISE_SCATTER = 1.25
 SHADOW_SHARE = 0.03
 # In one round, lines are added down to this share of the tallest, above its side lobes.
 SIDE_LOBE_SHARE, MOST_NEW_LINES = 0.25, 12
-# Areas are judged by about this much of t1 and t2, in which no line has decayed far.
-START_S = 0.04
-# How far off the fitted area may be: that of free lines, and that of a pattern that fits.
-FREE_LEEWAY, PATTERN_LEEWAY = 0.05, 0.01
-USUAL_WIDTHS_HZ = (0.8, 1.4)
+# A pattern that fits has its unresolved couplings, and needs little correction.
+PATTERN_LEEWAY = 0.005
+# How much broader the copies are that correct an area, in F1 widths.
+COPY_WIDTHS = (0.0, 1.0, 3.0)
+# A copy may have this share of a ridge's area. Below this signal-to-noise ratio it may have less,
+# since the noise would harm the area more than the lineshape does.
+SHAPE_LEEWAY, SHAPE_SNR = 0.3, 250.0
 BROAD_WIDTHS_HZ = (10.0, 10.0)
 
 
-def usual_widths(ridges: Sequence[Ridge]) -> tuple[float, float]:
-    """The F1 and F2 width of most of the signal."""
-    if not ridges:
-        return USUAL_WIDTHS_HZ
-    ordered = sorted(ridges, key=lambda ridge: ridge.f2_width_hz)
-    running = np.cumsum([ridge.area / (1 + ridge.f2_width_hz) for ridge in ordered])
-    middle = ordered[int(np.searchsorted(running, running[-1] / 2))]
-    return float(np.clip(middle.f1_width_hz, 0.3, 5)), float(np.clip(middle.f2_width_hz, 0.5, 6))
-
-
-def reweighted(band: Band, ridges: Sequence[Ridge]) -> Band:
+def reweighted(band: Band, ridges: Sequence[Ridge], f1_width_hz: float) -> Band:
     """Bins under tall lines count for less, so that their t1 noise does not drive the fit."""
     lines = Lines.of(ridges)
-    window = np.exp(-np.pi * usual_widths(ridges)[0] * band.t1_s)[:, None]
+    window = np.exp(-np.pi * f1_width_hz * band.t1_s)[:, None]
     window /= np.linalg.norm(window)
     signal = np.linalg.norm(_model(band, lines) * window, axis=0)
     along_f1 = abs(np.fft.fft(band.residual(lines) / band.weights * window, axis=0))
     middle = len(along_f1) // 2
     measured = np.partition(along_f1, middle, axis=0)[middle] / MEDIAN_OF_RAYLEIGH
-    squares = np.convolve(np.pad(measured**2, 1, mode="edge"), [0.25, 0.5, 0.25], "valid")
+    squares = np.convolve(
+        np.concatenate([measured[:1], measured, measured[-1:]]) ** 2, [0.25, 0.5, 0.25], "valid"
+    )
     excess = np.sqrt(np.maximum(squares - NOISE_SCATTER**2, 0))
-    excess = np.clip(excess, LEAST_T1_NOISE * signal, MOST_T1_NOISE * signal)
+    excess = np.clip(excess, LEAST_T1_NOISE * signal, MOST_T1_NOISE * (signal + band.glare))
     return band.weighted(1 / np.hypot(1, excess))
 
 
@@ -63,32 +62,39 @@ def misfit_of(
     return np.sqrt(energy(left) / noise), np.sqrt(max(energy(left) - noise, 0) / (data + noise))
 
 
-def integrated(band: Band, ridges: Sequence[Ridge]) -> list[Ridge]:
-    """The ridges scaled to fit the start of the signal, where the area does not depend on shape.
+def true_areas(band: Band, ridges: Sequence[Ridge]) -> Reals:
+    """The areas if each ridge may decay in a way of its own.
 
-    The fit judges by the whole decay, and so misjudges the area of lines that are not Lorentzian.
+    Unresolved couplings make lines more Gaussian, and a Lorentzian fitted to such a line has too
+    much area. Broader copies of each ridge, of either sign, take up the difference.
     """
     if not ridges:
-        return []
-    plain = band.weighted(np.ones_like(band.weights))
-    early = np.exp(-0.5 * (band.t1_s / START_S) ** 2)
-    rows = int(np.count_nonzero(early > 0.01))
-    blur = np.exp(-2 * (np.pi * START_S * (band.hz[:, None] - band.hz)) ** 2)
-    blur /= blur.sum(axis=1).max()
-    models = np.array([plain.model(Lines.of([ridge]))[:rows] for ridge in ridges])
-    left = plain.target[:rows] - models.sum(axis=0)
-    probes = (models * early[:rows, None] @ blur).conj().reshape(len(ridges), -1)
-    gram = (probes @ models.reshape(len(ridges), -1).T).real
-    leeway = np.array([FREE_LEEWAY if r.spins is None else PATTERN_LEEWAY for r in ridges])
-    doubt = np.diag(leeway**-2 + 0.02 * gram.diagonal())
-    changes = np.clip(np.linalg.solve(gram + doubt, (probes @ left.ravel()).real), -0.3, 0.3)
-    return [replace(r, areas=r.areas * (1 + c)) for r, c in zip(ridges, changes, strict=True)]
+        return np.empty(0)
+    copies, leeways = [], []
+    for ridge in ridges:
+        lines = Lines.of([ridge])
+        rate = np.pi * max(ridge.f1_width_hz, band.step_hz)
+        for more in COPY_WIDTHS:
+            copy = Lines(
+                lines.amplitudes, lines.f1_poles - more * rate, lines.f2_poles - more * rate
+            )
+            copies.append(band.model(copy).ravel())
+        leeways.append(
+            PATTERN_LEEWAY
+            if ridge.spins
+            else SHAPE_LEEWAY * min(np.sqrt(energy(copies[-len(COPY_WIDTHS)])) / SHAPE_SNR, 1)
+        )
+    design = np.array(copies).view(float)
+    gram = design @ design.T + np.diag(np.repeat(np.maximum(leeways, 1e-6), len(COPY_WIDTHS)) ** -2)
+    shares = np.linalg.solve(gram, design @ band.residual(Lines.of(ridges)).ravel().view(float))
+    changes = np.clip(shares.reshape(len(ridges), -1).sum(axis=1), -SHAPE_LEEWAY, SHAPE_LEEWAY)
+    return np.array([ridge.area for ridge in ridges]) * (1 + changes)
 
 
-def missing_lines(band: Band, ridges: Sequence[Ridge]) -> Lines:
-    """The maxima of a matched filter on the residual."""
+def missing_lines(band: Band, ridges: Sequence[Ridge], widths_hz: tuple[float, float]) -> Lines:
+    """The maxima of a matched filter on the residual, for these F1 and F2 widths or broad lines."""
     residual = band.residual(Lines.of(ridges))
-    found = _matches(band, ridges, residual, usual_widths(ridges))
+    found = _matches(band, ridges, residual, widths_hz)
     return found if len(found) else _matches(band, ridges, residual, BROAD_WIDTHS_HZ)
 
 
@@ -110,7 +116,8 @@ def _matches(
     fitted = decay * (band.target - residual) @ filters[:, columns]
     shadows = SHADOW_SHARE * abs(np.fft.fft(fitted, size, axis=0)).max(axis=0)
     tall = abs(scores[rows, columns])
-    kept = (tall**2 > LONE_GAIN) & (tall > shadows)
+    positive = scores[rows, columns].real > np.cos(IN_PHASE) * tall
+    kept = (tall**2 > LONE_GAIN) & (tall > shadows * np.where(positive, 1, OUT_OF_PHASE_DOUBT))
     for ridge in ridges:
         in_phase = (scores[rows, columns] * np.exp(-1j * ridge.phase)).real
         on_ridge = abs(lines.shifts_hz - ridge.shift_hz) < same_shift_hz(ridge)

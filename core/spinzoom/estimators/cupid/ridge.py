@@ -1,14 +1,17 @@
 """The unit of the model: lines that lie on one 45 degree diagonal of the 2D spectrum."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from dataclasses import dataclass, field, replace
+from functools import cache
 from itertools import product
 from math import comb
 
 import numpy as np
 
 from spinzoom.model.arrays import Complexes, Reals
+
+# Smaller offsets than this are not told from zero.
+UNSPLIT_HZ = 0.5
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,20 +35,22 @@ class Ridge:
     lag_s: float = 0.0
     """How long the couplings had evolved in the first increment, as they do during gradients."""
 
-    @cached_property
+    offsets_hz: Reals = field(init=False)
+    line_areas: Reals = field(init=False)
+
+    def __post_init__(self) -> None:
+        offsets_hz, areas = self.spacings_hz, self.areas
+        if self.spins is not None:
+            offsets_hz, areas = self.layout[0] @ offsets_hz, self.layout[1] @ areas
+        object.__setattr__(self, "offsets_hz", offsets_hz)
+        object.__setattr__(self, "line_areas", areas)
+
+    @property
     def layout(self) -> tuple[Reals, Reals]:
         """The matrices that turn `spacings_hz` and `areas` into those of the lines."""
         if self.spins is None:
             return (np.eye(len(self.areas)),) * 2
         return _first_order_layout(self.spins)
-
-    @cached_property
-    def offsets_hz(self) -> Reals:
-        return self.layout[0] @ self.spacings_hz
-
-    @cached_property
-    def line_areas(self) -> Reals:
-        return self.layout[1] @ self.areas
 
     @property
     def area(self) -> float:
@@ -55,6 +60,11 @@ class Ridge:
     def spread_hz(self) -> float:
         """The root mean square offset: half the root of the sum of the squared couplings."""
         return float(np.sqrt(self.offsets_hz**2 @ self.line_areas / self.area))
+
+    @property
+    def unsplit(self) -> bool:
+        """Whether it shows no homonuclear coupling."""
+        return self.spread_hz < max(self.f1_width_hz / 2, UNSPLIT_HZ)
 
     def with_lines(self, offsets_hz: Reals, areas: Reals) -> "Ridge":
         return replace(self, spacings_hz=offsets_hz, areas=areas, spins=None)
@@ -114,16 +124,20 @@ class Lines:
 
     def apart(self) -> list[Ridge]:
         """Each line as a ridge of its own."""
+        shared = (self.shifts_hz, np.angle(self.amplitudes), self.f1_widths_hz, self.f2_widths_hz)
+        own = (self.f1_hz[:, None], abs(self.amplitudes)[:, None])
         return [
             Ridge(
-                shift_hz=self.shifts_hz[k],
-                phase=float(np.angle(self.amplitudes[k])),
-                f1_width_hz=self.f1_widths_hz[k],
-                f2_width_hz=self.f2_widths_hz[k],
-                spacings_hz=self.f1_hz[k : k + 1],
-                areas=abs(self.amplitudes[k : k + 1]),
+                shift_hz=shift_hz,
+                phase=phase,
+                f1_width_hz=f1_width_hz,
+                f2_width_hz=f2_width_hz,
+                spacings_hz=offset_hz,
+                areas=area,
             )
-            for k in range(len(self))
+            for shift_hz, phase, f1_width_hz, f2_width_hz, offset_hz, area in zip(
+                *shared, *own, strict=True
+            )
         ]
 
 

@@ -6,33 +6,22 @@ import numpy as np
 
 from spinzoom.estimators.cupid.band import Band
 from spinzoom.estimators.cupid.findings import Signal
-from spinzoom.estimators.cupid.grouping import in_phase, strength
+from spinzoom.estimators.cupid.grouping import in_phase, strength, symmetric
 from spinzoom.estimators.cupid.refine import Errors
 from spinzoom.estimators.cupid.ridge import Ridge
 
-# The overlap of a multiplet with its mirror image, for a doublet with a roof of 1 to 9.
-LEAST_SYMMETRY = 0.6
 # Below this signal-to-noise ratio, lines of a multiplet may have been missed.
 WEAK_SNR = 40.0
 LEAST_SNR = 6.0
 # An area is at least this many of its standard errors.
 LEAST_CERTAINTY = 3.0
-# A ridge this many times broader than another in its range must be this strong beside it.
-BROADER, BROAD_SHARE = 3.5, 0.15
+# Shoulders and sidebands of a giant line reach this share of its area, and fall off with the
+# distance. In other rows of F1 only the t1 noise of those is left.
+SHAPE_SHARE, SHADOW_SHARE = 0.3, 3e-4
 # Lines coincide in F2 within this share of their width.
 SAME_PLACE_SHARE = 0.5
 # An artefact's shift is this close to the middle of its parents', as a share of their distance.
 MIDWAY_SHARE = 0.08
-
-
-def symmetric(ridge: Ridge) -> bool:
-    """First-order multiplets are symmetric about f1 = 0, apart from a roof."""
-    blur_hz = max(0.6, 0.6 * ridge.f1_width_hz)
-    places = np.linspace(-1, 1, 161) * (abs(ridge.offsets_hz).max() + 3 * blur_hz)
-    profile = (
-        np.exp(-0.5 * ((places[:, None] - ridge.offsets_hz) / blur_hz) ** 2) @ ridge.line_areas
-    )
-    return bool(np.sqrt(profile * profile[::-1]).sum() > LEAST_SYMMETRY * profile.sum())
 
 
 def fault_of(band: Band, ridge: Ridge, ridges: Sequence[Ridge], errors: Errors) -> str | None:
@@ -45,11 +34,20 @@ def fault_of(band: Band, ridge: Ridge, ridges: Sequence[Ridge], errors: Errors) 
     reach_hz = ridge.f2_width_hz + ridge.spread_hz
     near = [r for r in ridges if abs(r.shift_hz - ridge.shift_hz) < reach_hz + r.spread_hz + 10]
     # What is left of a suppressed solvent has any phase, and is kept like any other signal.
-    if not in_phase(ridge) and any(strength(band, other) > own for other in near):
+    if not in_phase(ridge) and any(band.rough_strength(other) > own for other in near):
         return "out of phase"
-    sharper = [other for other in near if BROADER * other.f2_width_hz < ridge.f2_width_hz]
-    if any(BROAD_SHARE * strength(band, other) > own for other in sharper):
-        return "foot of a stronger signal"
+    return None
+
+
+def shadow_fault(ridge: Ridge, giants: Sequence[Ridge]) -> str | None:
+    """A fault if the ridge may be part of the shape of a far stronger one."""
+    for giant in giants:
+        distance_hz = abs(ridge.shift_hz - giant.shift_hz) - giant.spread_hz
+        same_rows = abs(ridge.spread_hz - giant.spread_hz) < max(ridge.f1_width_hz, 1.0)
+        widths = max(distance_hz, 0) / max(giant.f2_width_hz, 1.0)
+        share = SHAPE_SHARE / (1 + widths) if same_rows else SHADOW_SHARE / (1 + widths**2)
+        if ridge.area < share * giant.area:
+            return "shape of a far stronger signal"
     return None
 
 
@@ -60,7 +58,7 @@ def coupled_parents(signal: Signal, signals: Sequence[Signal]) -> tuple[Signal, 
     their shifts, and each of its lines has the f2 of one of theirs.
     """
     ridge = signal.ridges[0]
-    if ridge.spread_hz < ridge.f1_width_hz:
+    if ridge.unsplit:
         return None
     shifts = np.array([each.shift_hz for each in signals]) - signal.shift_hz
     reach_hz = 3 * abs(ridge.offsets_hz).max() + 25
@@ -75,7 +73,7 @@ def coupled_parents(signal: Signal, signals: Sequence[Signal]) -> tuple[Signal, 
 
 
 def _borrows_lines(ridge: Ridge, parents: Sequence[Signal]) -> bool:
-    if any(each.ridges[0].spread_hz < each.ridges[0].f1_width_hz for each in parents):
+    if any(each.ridges[0].unsplit for each in parents):
         return False
     theirs = np.concatenate([r.shift_hz + r.offsets_hz for each in parents for r in each.ridges])
     distances = abs((ridge.shift_hz + ridge.offsets_hz)[:, None] - theirs).min(axis=1)

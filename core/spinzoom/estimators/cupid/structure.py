@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spinzoom.estimators.cupid.survey import WINDOWS, Survey, sine_bell
+from spinzoom.estimators.cupid.survey import Survey, sine_bell
 from spinzoom.model.fid import JresFid
 
 # Peaks closer to f1 = 0 say nothing about the tilt, and mirror images agree within as much.
@@ -37,7 +37,7 @@ class Tilt:
 
 def tilt_of(survey: Survey) -> Tilt:
     peaks = survey.peaks
-    useful = (peaks.width_hz == WINDOWS[0][1]) & (abs(peaks.f1_hz) > SMALLEST_OFFSET_HZ)
+    useful = peaks.sharp & (abs(peaks.f1_hz) > SMALLEST_OFFSET_HZ)
     chosen = np.flatnonzero(useful)[np.argsort(-peaks.snr[useful])[:MOST_PEAKS]]
     f1, f2, snr = peaks.f1_hz[chosen], peaks.f2_hz[chosen], peaks.snr[chosen]
     opposite = abs(f1[:, None] + f1) < MIRROR_HZ

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spinzoom.model.arrays import Complexes, Indices, Reals
+from spinzoom.model.arrays import Complexes, Indices, Mask, Reals
 from spinzoom.model.fid import JresFid
 
 # Windows rise from zero, which removes the tails of tall lines, and then fall as a line does.
@@ -31,6 +31,10 @@ class Peaks:
     snr: Reals
     width_hz: Reals
     """That of the window in which it was found."""
+
+    @property
+    def sharp(self) -> Mask:
+        return self.width_hz == WINDOWS[0][1]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
