@@ -92,7 +92,14 @@ def _apply(action: Callable[[Place], list[str]], places: Iterable[Place]) -> boo
     """Whether there was anything to tell."""
     told = False
     for place in places:
-        if lines := action(place):
+        try:
+            lines = action(place)
+        except PermissionError as error:  # A folder may take new files, yet guard another's
+            raise RefusedError(
+                f"{error.filename2 or error.filename} cannot be changed ({error.strerror}). "
+                f"To finish, run this again {copying.AS_ADMINISTRATOR}."
+            ) from error
+        if lines:
             click.echo("\n  ".join([f"{place.title}: {place.root}", *lines]))
             told = True
     return told

@@ -113,12 +113,8 @@ def _remove_file(place: Place, file: File, receipt: Receipt) -> Iterator[str]:
         return
     for name in (file.name, *file.products):
         if os.path.lexists(place.root / name):
-            try:
-                (place.root / name).unlink()
-            except OSError as error:
-                yield f"LEFT       {name}: {error.strerror}. Delete it {AS_ADMINISTRATOR}."
-            else:
-                yield f"removed    {name}"
+            (place.root / name).unlink()
+            yield f"removed    {name}"
     receipt.files.pop(file.name, None)
 
 

@@ -2,6 +2,7 @@ import json
 import os
 import sys
 from dataclasses import replace
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -126,6 +127,22 @@ def test_an_unwritable_folder_gets_the_cure_and_nothing_is_written(topspin, comm
     assert str(locked / AU_FOLDER) in message
     assert copying.AS_ADMINISTRATOR in message
     assert snapshot(topspin.parent) == before
+
+
+def test_a_file_of_another_account_gets_the_cure_and_a_second_try(topspin, command, monkeypatch):
+    before, unlink = snapshot(topspin), Path.unlink
+
+    def guarded_unlink(path, missing_ok=False):
+        if path.name == "spinzoom_proc":
+            raise PermissionError(1, "Operation not permitted", str(path))
+        unlink(path, missing_ok)
+
+    command("install")
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "unlink", guarded_unlink)
+        assert copying.AS_ADMINISTRATOR in command("uninstall", exit_code=2)
+    command("uninstall")
+    assert snapshot(topspin) == before
 
 
 def test_buttons_that_need_an_administrator_are_left_out(topspin, home, command, forbid):
