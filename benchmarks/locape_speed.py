@@ -13,7 +13,8 @@ from spinzoom.model.arrays import Complexes, Reals
 from spinzoom.simulate.damped import white_noise
 
 POINTS, BEAMS = 32768, 5
-FREQUENCIES = np.linspace(0.098, 0.102, 2048)
+FREQUENCIES = np.linspace(0.096, 0.104, 2048)
+"""A band like the paper's regions: 0.08 ppm of a 10 ppm sweep."""
 DAMPINGS = np.linspace(2e-4, 12e-4, 16)
 SAMPLED = slice(16, None, 32)
 """The recursion costs the same at every frequency, so it is timed on these and scaled."""
@@ -93,7 +94,7 @@ def triplet(points: int) -> Complexes:
 
 def against_appendix() -> None:
     signal, setting = triplet(POINTS), LocapeSetting(POINTS // 3, BEAMS, True)
-    ours = cpu_time(lambda: locape_surface(signal, setting, FREQUENCIES, DAMPINGS), 15)
+    ours = cpu_time(lambda: locape_surface(signal, setting, FREQUENCIES, DAMPINGS), 30)
     surface = locape_surface(signal, setting, FREQUENCIES, DAMPINGS)[:, SAMPLED]
     rows: list[tuple[object, ...]] = [("closed form", ours, "1", "")]
     for name, reuse in (("appendix, as published", False), ("appendix, covariance reused", True)):
@@ -104,20 +105,25 @@ def against_appendix() -> None:
     print_table(
         ["algorithm", "CPU seconds", "times ours", "greatest difference"],
         rows,
-        f"N = {POINTS}, L = N/3, r = {BEAMS}, {len(FREQUENCIES)} frequencies x {len(DAMPINGS)} "
+        f"N = {POINTS}, L = N/3, r = {BEAMS}, {len(FREQUENCIES)} frequencies over "
+        f"{np.ptp(FREQUENCIES):.1%} of the sweep x {len(DAMPINGS)} "
         f"dampings. The appendix is compiled with numba, run on every {SAMPLED.step}nd frequency "
         "and scaled.",
     )
 
 
 def growth() -> None:
-    def seconds(points: int) -> float:
-        task = triplet(points), LocapeSetting(points // 3, BEAMS, True), FREQUENCIES, DAMPINGS
+    def seconds(points: int, frequencies: Reals) -> float:
+        task = triplet(points), LocapeSetting(points // 3, BEAMS, True), frequencies, DAMPINGS
         return cpu_time(lambda: locape_surface(*task), 7)
 
-    times = {points: seconds(points) for points in (POINTS, 10 * POINTS)}
-    rows = [(points, each, each / times[POINTS]) for points, each in times.items()]
-    print_table(["points", "CPU seconds", "ratio"], rows, "Ten times the points.")
+    rows = []
+    whole = np.linspace(-0.5, 0.5, len(FREQUENCIES))
+    for name, frequencies in (("as above", FREQUENCIES), ("whole spectrum", whole)):
+        usual, tenfold = seconds(POINTS, frequencies), seconds(10 * POINTS, frequencies)
+        rows.append((name, usual, tenfold, tenfold / usual))
+    header = ["band", f"N = {POINTS}", f"N = {10 * POINTS}", "ratio"]
+    print_table(header, rows, "CPU seconds for ten times the points.")
 
 
 def multiplet_sized() -> None:

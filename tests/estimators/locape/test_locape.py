@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from spinzoom.estimators.locape import LocapeSetting, locape_spectrum, locape_surface
+from spinzoom.estimators.locape.band import BandTransform
 from spinzoom.estimators.locape.chirp import ChirpTransform, EvenGrid
 from spinzoom.model.errors import RefusedError
 from spinzoom.simulate.damped import white_noise
@@ -62,6 +63,26 @@ def test_long_signals_and_grids_are_cut_up_without_a_trace():
     surface = locape_surface(signal, setting, frequencies, dampings)
     literal = literal_surface(signal, setting, frequencies[::750], dampings)
     np.testing.assert_allclose(surface[:, ::750], literal, atol=1e-8)
+
+
+@both_covariances
+@pytest.mark.parametrize("snapshots", [200, 4200])
+def test_a_narrow_band_of_a_long_signal_equals_the_equations(snapshots, forward_backward):
+    signal = doublet(4400, 0.5) + 30 * template(4400, -0.3, 1e-3)
+    setting = LocapeSetting(snapshots, 3, forward_backward)
+    task = signal, setting, around(4400, count=3)[::-1], [0, 1e-3, 5e-3]
+    np.testing.assert_allclose(locape_surface(*task), literal_surface(*task), atol=1e-6)
+
+
+@pytest.mark.parametrize("band", [0, 0.001, 0.02, 0.5])
+def test_shortening_a_row_keeps_its_sums_to_rounding(band):
+    rows, rate = white_noise((2, 5000), np.random.default_rng(0)), -2e-3
+    grid = EvenGrid.through(np.linspace(0.3, 0.3 + band, 50))
+    transform = BandTransform(grid, 5000, abs(rate))
+    sums = transform.sums(transform.shorten(rows) * np.exp(rate * transform.times))
+    direct = ChirpTransform(grid, 5000)(rows * np.exp(rate * np.arange(5000)))
+    np.testing.assert_allclose(sums, direct, atol=1e-12, rtol=0)
+    assert (len(transform.times) < 1000) == (band < 0.5)
 
 
 def test_the_chirp_transform_keeps_its_digits_on_a_long_signal():

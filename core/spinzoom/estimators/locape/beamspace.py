@@ -7,14 +7,18 @@ and every sum over snapshots collapses to a few Fourier sums of the signal.
 
 import numpy as np
 
-from spinzoom.estimators.locape.chirp import ChirpTransform, EvenGrid, fast_length
+from spinzoom.estimators.locape.band import BandTransform
+from spinzoom.estimators.locape.chirp import TURN, EvenGrid, fast_length, phasors
 from spinzoom.estimators.locape.setting import LocapeSetting
 from spinzoom.model.arrays import Complexes, Reals
 
 NEARLY_UNDAMPED = 1e-2
 """With less decay than this over the signal, the centre beam's closed form tends to 0/0."""
 
-ROUNDING = 4 * np.finfo(float).eps
+DAMPINGS_AT_ONCE = 4
+"""Enough rows to spread the cost of an FFT call, and few enough to stay in the cache."""
+
+ROUNDING = 2 * np.finfo(float).eps
 """The error of a Fourier sum relative to the norm of its terms, with a margin."""
 
 
@@ -41,8 +45,8 @@ class Beamspace:
         first, last, power = self._first[part], self._last[part], self._power[part]
         drift = (_squared(first) - _squared(last)) / 2 + 1j * self._drift[part]
         ones = np.ones_like(drift)
-        left = np.stack([drift, ones, last, -first], axis=2)
-        right = np.stack([ones, drift, last, first], axis=1).conj()
+        left = np.stack([drift, ones, last, -first]).transpose(1, 2, 0)
+        right = np.stack([ones, drift, last, first]).transpose(1, 0, 2).conj()
         matrices = left @ right
         matrices *= self._coupling
         beam = np.arange(self.setting.beams)
@@ -73,8 +77,9 @@ class Beamspace:
     def matched(self, part: slice) -> Complexes:
         """X̄ s_L* of eq. 15, as (frequencies, beams, dampings)."""
         last = self._last[part] * self._delay[part, None]
-        vectors = last[:, :, None] * -np.exp(-self.dampings * self.setting.snapshots)
-        vectors += self._first[part, :, None]
+        decays = np.exp(-np.outer([0, self.setting.snapshots], self.dampings))
+        vectors = np.stack([self._first[part], -last], axis=2).reshape(-1, 2) @ decays
+        vectors = vectors.reshape(*last.shape, -1)
         vectors += self._ends[part, None, :]
         vectors *= self._weights
         vectors[:, self.setting.beams // 2, self._undamped] = self._centre[part]
@@ -82,18 +87,20 @@ class Beamspace:
 
     def _transform_beams(self, signal: Complexes, grid: EvenGrid) -> None:
         length, snapshots = self._length, self.setting.snapshots
-        rows = np.zeros((4, length + 1), complex)
+        rows = np.zeros((6, length + 1), complex)
         rows[0, :length] = signal[:length]
         rows[1, : length - 1] = signal[snapshots:]
-        rows[2], rows[3, :length] = _lag_sums(signal, snapshots)
-        self._norm = length * np.linalg.norm(rows[2]) + np.linalg.norm(rows[3])
+        rows[2:4] = rows[:2] * (length - 1 - np.arange(length + 1))
+        rows[4:] = _edge_sums(signal, snapshots)
+        self._norm = length * np.linalg.norm(rows[4]) + np.linalg.norm(rows[5])
 
-        transform = ChirpTransform(grid, length + 1)
-        n = np.arange(length + 1)
-        roots = np.exp(-2j * np.pi / length * n)
-        sums = np.stack([transform(rows * roots[a * n % length]) for a in self._offsets], axis=2)
-        self._first, self._last = sums[0] * self._turn, sums[1] * self._turn
-        self._drift, self._power = sums[2].imag, 2 * sums[3].real
+        transform = BandTransform(grid, length + 1, np.pi * self.setting.beams / length)
+        rows = transform.shorten(rows)
+        shifts = (phasors(a * TURN // length, transform.times) for a in self._offsets.tolist())
+        sums = np.stack([transform.sums(rows * shift) for shift in shifts], axis=2)
+        first, last, ramped_first, ramped_last, drift, power = sums
+        self._first, self._last, self._drift = first * self._turn, last * self._turn, drift.imag
+        self._power = (power + ramped_last * last.conj() - ramped_first * first.conj()).real
 
         gap = 1 - np.outer(self._turn, self._turn.conj())
         np.fill_diagonal(gap, 1)
@@ -101,13 +108,15 @@ class Beamspace:
 
     def _transform_dampings(self, signal: Complexes, grid: EvenGrid) -> None:
         snapshots, dampings = self.setting.snapshots, self.dampings
+        transform, delay = BandTransform(grid, snapshots, dampings.max()), grid.delay(self._length)
         ends = np.stack([signal[:snapshots], np.append(signal[self._length :], 0)])
-        transform, delay = ChirpTransform(grid, snapshots), grid.delay(self._length)
-        n = np.arange(1, snapshots + 1)
-        self._ends = np.empty((grid.count, len(dampings)), complex)
-        for column, damping in enumerate(dampings):
-            head, tail = transform(ends * np.exp(-damping * n))
-            self._ends[:, column] = delay * tail - head
+        ends = transform.shorten(ends)
+        sums = []
+        for start in range(0, len(dampings), DAMPINGS_AT_ONCE):
+            some = dampings[start : start + DAMPINGS_AT_ONCE, None]
+            head, tail = transform.sums(ends[:, None] * np.exp(-some * (transform.times + 1)))
+            sums.append(delay * tail - head)
+        self._ends = np.concatenate(sums).T.copy()
         self._delay = grid.delay(snapshots)
 
         self._undamped = dampings * len(signal) < NEARLY_UNDAMPED
@@ -124,7 +133,8 @@ class Beamspace:
         earliest = np.maximum(n - self._length + 1, 0)
         holders = np.minimum(n + 1, self.setting.snapshots) - earliest
         window = np.exp(-dampings * earliest) * _decay_sum(dampings, holders)
-        return ChirpTransform(grid, len(signal))(window * signal).T
+        transform = BandTransform(grid, len(signal), 0)
+        return transform.sums(transform.shorten(window * signal)).T
 
 
 def _decay_sum(dampings: Reals, terms: int | Reals) -> Reals:
@@ -133,30 +143,21 @@ def _decay_sum(dampings: Reals, terms: int | Reals) -> Reals:
     return np.expm1(-dampings * terms) / np.expm1(-dampings)
 
 
-def _lag_sums(signal: Complexes, snapshots: int) -> tuple[Complexes, Complexes]:
-    """The sequences whose Fourier sums give R̄ off its diagonal and on it.
+def _edge_sums(signal: Complexes, snapshots: int) -> tuple[Complexes, Complexes]:
+    """What R's edges contribute to R̄ off its diagonal and on it, before the Fourier sum.
 
-    The first joins R's first column to the one after its last. The second holds the sums along
-    R's lower diagonals, with the main one halved.
+    The edges are R's first column and the row after its last, with a zero after the signal.
     """
     length = len(signal) - snapshots + 1
-    size = fast_length(max(len(signal) + 1, 2 * length))
-    ramp = np.arange(length - 1, -1, -1)
-    rows = np.zeros((5, size), complex)
-    rows[0, : len(signal)] = signal
-    rows[1, :length] = signal[:length]
-    rows[2, :length] = signal[:length] * ramp
-    rows[3, snapshots : len(signal)] = signal[snapshots:]
-    rows[4, snapshots : len(signal)] = signal[snapshots:] * ramp[:-1]
-    whole, head, ramped_head, tail, ramped_tail = (np.fft.fft(row) for row in rows)
-
-    first_column = np.fft.ifft(whole * (whole - tail).conj())[: length + 1]
-    edges = first_column + np.fft.ifft((whole - head) * whole.conj())[: length + 1]
-    edges[length] /= 2
-    diagonals = np.fft.ifft(ramped_tail * tail.conj() - ramped_head * head.conj())[:length]
-    diagonals += (ramp + 1) * first_column[:length]
-    diagonals[0] /= 2
-    return edges, diagonals
+    size = fast_length(len(signal) + 1)
+    whole = np.fft.fft(signal, size)
+    column = np.fft.ifft(whole * np.fft.fft(signal[:snapshots], size).conj())[: length + 1]
+    row = np.fft.ifft((whole - np.fft.fft(signal[:length], size)) * whole.conj())[: length + 1]
+    lags = np.arange(length + 1)
+    drift, power = column + row, (2 * length - lags) * column - lags * row
+    drift[length] /= 2
+    power[0] /= 2
+    return drift, power
 
 
 def _squared(values: Complexes) -> Reals:

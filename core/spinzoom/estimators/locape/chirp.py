@@ -45,12 +45,12 @@ class EvenGrid:
 
     def delay(self, samples: int) -> Complexes:
         """`exp(-2πi f samples)` at each frequency."""
-        steps = _times(2 * self.half_step * samples, np.arange(self.count))
-        return _phasor(steps + np.uint64(self.start * samples % TURN))
+        steps = phasors(2 * self.half_step * samples, np.arange(self.count))
+        return steps * phasors(self.start, np.array([samples]))
 
 
 class ChirpTransform:
-    """`Σ v[n] exp(-2πi f n)` on a grid, for rows v of up to `length` points.
+    """`Σ v[n] exp(-2πi f n)` on a grid, for rows v of `length` points.
 
     This is Bluestein's convolution with a chirp. A long row is cut into blocks whose spectra are
     summed before the one inverse FFT, so the time is linear in the length.
@@ -63,24 +63,26 @@ class ChirpTransform:
         self._block = block = self._size - count + 1
         span = blocks * block
         n = np.arange(max(span, count))
-        chirp = _phasor(_times(grid.half_step, n * n))
-        self._before = chirp[:length] * _phasor(_times(grid.start, n[:length]))
+        chirp = phasors(grid.half_step, n * n)
+        self._before = chirp[:length] * phasors(grid.start, n[:length])
         self._after = chirp[:count]
         lags = np.concatenate([chirp[span - 1 : 0 : -1], self._after]).conj()
         self._kernels = np.fft.fft(sliding_window_view(lags, self._size)[::-block])
 
     def __call__(self, rows: Complexes) -> Complexes:
-        total = np.zeros((*rows.shape[:-1], self._size), complex)
-        padded = np.empty_like(total)
-        for start, kernel in zip(range(0, rows.shape[-1], self._block), self._kernels):  # noqa: B905
-            piece = rows[..., start : start + self._block]
-            used = piece.shape[-1]
-            np.multiply(piece, self._before[start : start + used], out=padded[..., :used])
-            padded[..., used:] = 0
-            spectrum = np.fft.fft(padded)
-            spectrum *= kernel
-            total += spectrum
+        total = self._convolved(rows, 0)
+        for block in range(1, len(self._kernels)):
+            total += self._convolved(rows, block)
         return np.fft.ifft(total)[..., -self._count :] * self._after
+
+    def _convolved(self, rows: Complexes, block: int) -> Complexes:
+        part = slice(block * self._block, (block + 1) * self._block)
+        chirp = self._before[part]
+        padded = np.zeros((*rows.shape[:-1], self._size), complex)
+        np.multiply(rows[..., part], chirp, out=padded[..., : len(chirp)])
+        spectrum = np.fft.fft(padded)
+        spectrum *= self._kernels[block]
+        return spectrum
 
 
 def fast_length(least: int) -> int:
@@ -89,13 +91,11 @@ def fast_length(least: int) -> int:
     return min(odd << (math.ceil(least / odd) - 1).bit_length() for odd in odd_parts)
 
 
+def phasors(parts: int, counts: Indices) -> Complexes:
+    """`exp(-2πi counts parts / TURN)`, however many turns that is."""
+    left_over = counts.astype(np.uint64) * np.uint64(parts % TURN)
+    return np.exp(left_over.view(np.int64) * (-2j * np.pi / TURN))
+
+
 def _in_parts(turns: float) -> int:
     return round(Fraction(turns) * TURN)
-
-
-def _times(parts: int, counts: Indices) -> Indices:
-    return counts.astype(np.uint64) * np.uint64(parts % TURN)
-
-
-def _phasor(parts: Indices) -> Complexes:
-    return np.exp(parts.view(np.int64) * (-2j * np.pi / TURN))

@@ -9,23 +9,26 @@ from spinzoom.model.arrays import Complexes, Indices, Reals
 class FilterBank:
     """With `W^H W = R̄⁻¹`, eq. 15 is `(W s̄)^H (W X̄ s_L*) / (L_η |W s̄|²)`.
 
-    Both methods return the amplitudes as (frequencies, dampings), and the whitened steering
-    vectors `W s̄` as (frequencies, beams, dampings).
+    Both methods return the amplitudes as (frequencies, dampings), and the conjugates of the
+    whitened steering vectors `W s̄` as (frequencies, beams, dampings).
     """
 
     def __init__(self, beamspace: Beamspace, part: slice) -> None:
         self.dampings = beamspace.dampings
         self._beamspace = beamspace
-        self._whitener = _inverse_factor(beamspace.covariance(part)).astype(complex, copy=False)
-        self._matched = self._whitener @ beamspace.matched(part)
+        whitener = _inverse_factor(beamspace.covariance(part)).astype(complex, copy=False)
+        self._matched = whitener @ beamspace.matched(part)
+        self._conjugate = whitener.conj()
 
     def on_grid(self) -> tuple[Complexes, Complexes]:
         """At every frequency and every damping of the grid."""
-        beams = self._whitener.shape[-1]
-        steering = self._whitener.reshape(-1, beams) @ self._beamspace.steering(self.dampings)
+        beams = self._conjugate.shape[-1]
+        steering = (
+            self._conjugate.reshape(-1, beams) @ self._beamspace.steering(self.dampings).conj()
+        )
         steering = steering.reshape(self._matched.shape)
         gain = self._beamspace.gain(self.dampings, self.dampings)
-        return inner(steering, self._matched) / (gain * inner(steering, steering).real), steering
+        return _dot(steering, self._matched) / (gain * overlap(steering, steering)), steering
 
     def between(self, rows: Indices, dampings: Reals) -> tuple[Complexes, Complexes]:
         """At some frequencies, each with a row of dampings of its own within an ascending grid.
@@ -36,18 +39,23 @@ class FilterBank:
         grid = self.dampings
         above = np.searchsorted(grid, dampings).clip(1, len(grid) - 1)
         share = (dampings - grid[above - 1]) / (grid[above] - grid[above - 1])
-        steering = self._whitener[rows] @ self._beamspace.steering(dampings)
+        steering = self._conjugate[rows] @ self._beamspace.steering(dampings).conj()
         passed = gain = 0
         for node, weight in ((above - 1, 1 - share), (above, share)):
             matched = self._matched[rows[:, None], :, node].swapaxes(1, 2)
-            passed = passed + weight * inner(steering, matched)
+            passed = passed + weight * _dot(steering, matched)
             gain = gain + weight * self._beamspace.gain(dampings, grid[node])
-        return passed / (gain * inner(steering, steering).real), steering
+        return passed / (gain * overlap(steering, steering)), steering
 
 
-def inner(left: Complexes, right: Complexes) -> Complexes:
-    """The scalar products over the beams."""
-    return np.einsum("fbd,fbd->fd", left.conj(), right)
+def overlap(left: Complexes, right: Complexes) -> Reals:
+    """The real part of the scalar products over the beams."""
+    products = _dot(left.view(float), right.view(float))
+    return products[:, ::2] + products[:, 1::2]
+
+
+def _dot(left: Complexes, right: Complexes) -> Complexes:
+    return np.einsum("fbd,fbd->fd", left, right)
 
 
 def _inverse_factor(covariances: Complexes) -> Complexes:

@@ -7,7 +7,7 @@ climbs the amplitude itself. Each round looks at three dampings for each frequen
 
 import numpy as np
 
-from spinzoom.estimators.locape.filters import FilterBank, inner
+from spinzoom.estimators.locape.filters import FilterBank, overlap
 from spinzoom.model.arrays import Complexes, Mask, Reals
 
 SHRINK = 4
@@ -83,8 +83,8 @@ def _needle(nodes: Reals, steering: Complexes) -> tuple[Reals, Reals, Mask]:
 
     Returns the damping there, the gap between its nodes, and whether a needle hides in that gap.
     """
-    norms = inner(steering, steering).real
-    overlaps = inner(steering[:, :, :-1], steering[:, :, 1:]).real
+    norms = overlap(steering, steering)
+    overlaps = overlap(steering[:, :, :-1], steering[:, :, 1:])
     lengths = norms[:, :-1] + norms[:, 1:] - 2 * overlaps
     shares = (norms[:, :-1] - overlaps) / lengths
     inside = shares.clip(0, 1)
