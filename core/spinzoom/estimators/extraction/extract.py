@@ -21,7 +21,10 @@ from spinzoom.model.ppm_range import PpmRange
 from spinzoom.model.progress import Progress, silent
 
 MARGIN_SHARE = 1 / 40
-"""Lines this share of the spectrum outside a range are extracted too. Further ones are baseline."""
+"""Lines this share of the spectrum outside a range are extracted too, for their tails."""
+
+ALWAYS_TALLEST = 10
+"""So are this many of the tallest, such as solvent lines, whose tails reach everywhere."""
 
 MOST_PHASE_DEG = 60.0
 """In a phased spectrum, a peak turned further than this mostly mends its neighbours' shapes."""
@@ -80,15 +83,15 @@ def _guarded_peaks(
     margin = MARGIN_SHARE * fid.window.width
     near = [PpmRange(each.low - margin, each.high + margin) for each in ranges]
     seeds = ScaleSpace(fid.samples, fid.sweep_hz, noise).in_any_phase
-    seeds = [seed for seed in seeds if _within(fid.to_ppm(seed.hz), near)]
-    seeds.sort(key=lambda seed: -abs(spectrum[round(seed.hz * fid.duration_s)]))
+    seeds = sorted(seeds, key=lambda seed: -abs(spectrum[round(seed.hz * fid.duration_s)]))
     candidates = [
         Candidate(
             Pole(seed.hz / fid.sweep_hz, math.pi * seed.width_hz / fid.sweep_hz),
             float(noise.per_sample(seed.hz)),
             faint=seed.height * seed.distinctness < FAINT_SNR,
         )
-        for seed in seeds
+        for rank, seed in enumerate(seeds)
+        if rank < ALWAYS_TALLEST or _within(fid.to_ppm(seed.hz), near)
     ]
     peaks = {}
     for each in extract_guarded(fid.samples, candidates, setting, progress):

@@ -36,8 +36,8 @@ BASELINE_BREADTH = 8.0
 FAINT_SNR = 10.0
 """On the slope of a strong line, noise can feign a maximum of nearly this prominence."""
 
-MISFIT = 4.0
-"""A residual above this many standard deviations near a peak makes its filter grow."""
+MISFIT = 5.0
+"""A residual of so many standard deviations makes a filter grow. Noise does in one of 1000."""
 
 
 @dataclass(eq=False)
@@ -144,12 +144,13 @@ class _Residual:
         self._samples[0] -= complex(np.median(spectrum.real), np.median(spectrum.imag))
 
     def misfits(self, candidate: Candidate, reach: int) -> bool:
-        """Whether more than noise and baseline is left within reach of the peak."""
+        """Whether more than noise and a cubic baseline is left within reach of the peak."""
         top = round(candidate.peak.pole.frequency * self.bins)
         spectrum = np.fft.fft(self._samples, self.bins)
         near = spectrum.take(np.arange(top - reach, top + reach + 1), mode="wrap")
         floor = candidate.noise * math.sqrt(self._points)
-        return bool(np.abs(near - near.mean()).max() > MISFIT * floor)
+        smooth = np.linalg.qr(np.vander(np.linspace(-1, 1, len(near)), min(reach, 4)))[0]
+        return bool(np.abs(near - smooth @ (near @ smooth)).max() > MISFIT * floor)
 
     def sift(self, candidates: list[Candidate]) -> list[Candidate]:
         """Keep the peaks that stand above the noise and their neighbours. Add the others back."""
