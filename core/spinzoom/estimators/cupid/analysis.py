@@ -9,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from spinzoom.estimators.cupid.artefacts import coupled_parents, is_inner_artefact
 from spinzoom.estimators.cupid.distortion import Distortion, shared_distortion
 from spinzoom.estimators.cupid.findings import RegionFit, Rejected, Signal
 from spinzoom.estimators.cupid.multiplet_fit import fit_multiplets
@@ -16,7 +17,6 @@ from spinzoom.estimators.cupid.phase import Phase, shared_phase
 from spinzoom.estimators.cupid.pilots import Pilot, pilots_of, usual_signal
 from spinzoom.estimators.cupid.published import fit_published
 from spinzoom.estimators.cupid.regions import Region, Spectra, find_regions, given_region
-from spinzoom.estimators.cupid.screening import coupled_parents
 from spinzoom.estimators.cupid.survey import Survey
 from spinzoom.model.fid import JresFid
 from spinzoom.model.progress import Progress, part_of, silent
@@ -148,6 +148,10 @@ def _screened(
         if not choices.published and (parents := coupled_parents(signal, found)):
             pairs.add((parents[0].shift_hz, parents[1].shift_hz))
             rejected += [Rejected(ridge, "strong coupling artefact") for ridge in signal.ridges]
+        elif not choices.published and is_inner_artefact(signal, found):
+            rejected += [
+                Rejected(ridge, "artefact of another multiplet") for ridge in signal.ridges
+            ]
         else:
             signals.append(signal)
     return signals, rejected, pairs

@@ -13,9 +13,6 @@ import numpy as np
 from spinzoom.estimators.cupid.ridge import Lines, Ridge
 from spinzoom.model.arrays import Complexes, Reals
 
-# Real lines depart from a Lorentzian by about this share of their height.
-GLARE_SHARE = 0.03
-
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Band:
@@ -31,8 +28,8 @@ class Band:
     """Bins by shapes: what lines that are not fitted may add to each increment."""
     weights: Reals
     """For each bin, the thermal noise over all its noise, t1 noise and misfit included."""
-    glare: Reals | float = 0.0
-    """For each bin, how much of the lines that were taken out may be left in it."""
+    giant: Complexes | None = None
+    """The course from increment to increment of a line that is projected out, of unit length."""
 
     @property
     def step_hz(self) -> float:
@@ -45,7 +42,7 @@ class Band:
     @cached_property
     def target(self) -> Complexes:
         """The data as the fit sees them."""
-        return self.seen(self.values)
+        return self.seen_t2(self.seen_t1(self.values.T).T)
 
     @cached_property
     def _tail_basis(self) -> Complexes:
@@ -55,7 +52,7 @@ class Band:
     def _bin_turns(self) -> Complexes:
         return np.exp(-2j * np.pi * self.hz / self.sweep_hz)
 
-    def seen(self, spectra: Complexes) -> Complexes:
+    def seen_t2(self, spectra: Complexes) -> Complexes:
         """Rows of bins, weighted and freed of tails."""
         weighted = spectra * self.weights
         return weighted - (weighted @ self._tail_basis.conj()) @ self._tail_basis.T
@@ -63,30 +60,35 @@ class Band:
     def weighted(self, weights: Reals) -> "Band":
         return replace(self, weights=weights)
 
-    def without(self, lines: Lines) -> "Band":
-        """With these lines taken out, whatever their amplitude and frequency in each increment.
+    def without(self, giants: Lines) -> "Band":
+        """Blind to these singlets, whatever their lineshape and their t1 noise.
 
-        That takes their t1 noise with them.
+        The strongest one's course along t1 is taken from the data, and is removed from all bins.
+        Each one's shape along F2, and a small shift of it, is removed from all increments.
         """
-        shapes = self.f2_shapes(lines.f2_poles)
-        model = (self.f1_shapes(lines.f1_poles).T * lines.amplitudes) @ shapes
-        tails = np.hstack([self.tails, shapes.T, self.f2_slopes(lines.f2_poles, shapes).T])
-        return replace(
-            self, values=self.values - model, tails=tails, glare=GLARE_SHARE * abs(model[0])
-        )
+        shapes = self.f2_shapes(giants.f2_poles)
+        tails = np.hstack([self.tails, shapes.T, self.f2_slopes(giants.f2_poles, shapes).T])
+        course = self.target @ self.seen_t2(shapes[abs(giants.amplitudes).argmax()]).conj()
+        return replace(self, tails=tails, giant=course / np.linalg.norm(course))
+
+    def seen_t1(self, courses: Complexes) -> Complexes:
+        """Rows of increments, freed of the giant."""
+        if self.giant is None:
+            return courses
+        return courses - (courses @ self.giant.conj())[:, None] * self.giant
 
     def f1_rates(self, f1_poles: Complexes) -> Complexes:
         """Poles, or changes of poles, as they act in this data set."""
         return f1_poles if self.f1_sense > 0 else f1_poles.conj()
 
     def f1_shapes(self, f1_poles: Complexes) -> Complexes:
-        """Lines by increments."""
+        """Lines by increments, before `seen_t1`."""
         steps = np.ones((len(f1_poles), len(self.t1_s)), complex)
         steps[:, 1:] = np.exp(self.f1_rates(f1_poles) / self.f1_sweep_hz)[:, None]
         return np.cumprod(steps, axis=1)
 
     def f2_shapes(self, f2_poles: Complexes) -> Complexes:
-        """Lines by bins, before `seen`."""
+        """Lines by bins, before `seen_t2`."""
         step, last = self._steps(f2_poles)
         return (1 - last) / (1 - step * self._bin_turns)
 
@@ -100,8 +102,12 @@ class Band:
         return self.target - self.model(lines)
 
     def model(self, lines: Lines) -> Complexes:
-        along_t1 = self.f1_shapes(lines.f1_poles).T * lines.amplitudes
-        return along_t1 @ self.seen(self.f2_shapes(lines.f2_poles))
+        along_t1, along_t2 = self.shapes(lines.f1_poles, lines.f2_poles)
+        return (along_t1.T * lines.amplitudes) @ along_t2
+
+    def shapes(self, f1_poles: Complexes, f2_poles: Complexes) -> tuple[Complexes, Complexes]:
+        """Lines by increments and lines by bins, as the fit sees them."""
+        return self.seen_t1(self.f1_shapes(f1_poles)), self.seen_t2(self.f2_shapes(f2_poles))
 
     def rough_strength(self, ridge: Ridge) -> float:
         """The signal-to-noise ratio of a ridge, if its lines were apart and inside the band."""

@@ -1,10 +1,12 @@
 """What the estimation delivers. Frequencies are in Hz from the carrier, areas in noise units."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from spinzoom.estimators.cupid.ridge import Ridge
+from spinzoom.model.arrays import Reals
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -19,13 +21,25 @@ class Signal:
     """One for each coupled spin, largest first. None if no first-order pattern fits."""
     coupling_errors_hz: tuple[float, ...] = ()
 
-    @property
+    @cached_property
     def area(self) -> float:
         return sum(ridge.area for ridge in self.ridges)
 
-    @property
+    @cached_property
     def shift_hz(self) -> float:
         return sum(ridge.area * ridge.shift_hz for ridge in self.ridges) / self.area
+
+    @cached_property
+    def whole(self) -> Ridge:
+        """All its lines on the strongest ridge."""
+        offsets_hz = np.concatenate([ridge.offsets_hz for ridge in self.ridges])
+        areas = np.concatenate([ridge.line_areas for ridge in self.ridges])
+        return self.ridges[0].with_lines(offsets_hz, areas)
+
+    @cached_property
+    def f2_hz(self) -> Reals:
+        """Of each line, in the order of `whole`."""
+        return np.concatenate([ridge.shift_hz + ridge.offsets_hz for ridge in self.ridges])
 
     @property
     def width_hz(self) -> float:

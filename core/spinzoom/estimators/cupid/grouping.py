@@ -15,7 +15,7 @@ SAME_SHIFT_SHARE, SAME_SHIFT_HZ = 0.25, (0.45, 2.0)
 # A line that is this many times broader than a ridge belongs to something else.
 OTHER_WIDTH = 4.0
 # Lines further out in F1 than this share of its sweep may have been folded in from beyond.
-FOLDABLE_SHARE = 0.3
+FOLDABLE_SHARE = 0.15
 # What the misfit must rise by when a line is taken away: 4 standard deviations on a ridge, where
 # few places were tried, and 5.5 for a line on its own.
 ON_RIDGE_GAIN, LONE_GAIN = 16.0, 30.0
@@ -34,7 +34,7 @@ IN_PHASE, OUT_OF_PHASE_DOUBT = 0.7, 5.0
 
 def heights(band: Band, lines: Lines) -> Reals:
     """The length of each line as a vector of data: its matched signal-to-noise ratio."""
-    along_t1, along_t2 = band.f1_shapes(lines.f1_poles), band.seen(band.f2_shapes(lines.f2_poles))
+    along_t1, along_t2 = band.shapes(lines.f1_poles, lines.f2_poles)
     lengths = np.linalg.norm(along_t1, axis=1) * np.linalg.norm(along_t2, axis=1)
     return abs(lines.amplitudes) * lengths
 
@@ -59,7 +59,7 @@ def gathered(band: Band, ridges: Sequence[Ridge]) -> list[Ridge]:
 
 def _join(band: Band, hosts: list[Ridge], guest: Ridge) -> bool:
     folds = [0.0]
-    if abs(guest.offsets_hz).min() > FOLDABLE_SHARE * band.f1_sweep_hz:
+    if max(guest.offsets_hz.min(), -guest.offsets_hz.max()) > FOLDABLE_SHARE * band.f1_sweep_hz:
         folds.append(-np.sign(guest.offsets_hz[0]) * band.f1_sweep_hz)
     for fold in folds:
         for k, host in enumerate(hosts):

@@ -16,18 +16,21 @@ from spinzoom.estimators.cupid.refine import Errors, Restraints, standard_errors
 from spinzoom.estimators.cupid.regions import Region
 from spinzoom.estimators.cupid.residual import misfit_of, true_areas
 from spinzoom.estimators.cupid.ridge import Lines, Ridge
-from spinzoom.estimators.cupid.screening import WEAK_SNR, fault_of, shadow_fault
+from spinzoom.estimators.cupid.screening import (
+    WEAK_SNR,
+    fault_of,
+    grouped,
+    multiplet_fault,
+    shadow_fault,
+)
 from spinzoom.estimators.cupid.trace import trace_of
 
 # Beside the broadening that all lines share, one may have unresolved couplings to other nuclei.
 BROADENING_FACTOR, BROADENING_HZ = 2.0, 1.0
 MOST_SPLITS, MOST_PATTERN_ROUNDS = 2, 2
-# A ridge of few lines is a giant, such as water, if it is this many times stronger than a usual
+# A singlet is a giant, such as water, if it is this many times stronger than a usual
 # one, and strong enough that its t1 noise may exceed the thermal noise.
-GIANT_FACTOR, GIANT_SNR, GIANT_LINES = 25.0, 2000.0, 3
-# Ridges with one shift are two multiplets, such as a singlet within a doublet, if their spreads
-# differ by more than this.
-OTHER_SPREAD_HZ = 1.5
+GIANT_FACTOR, GIANT_SNR = 25.0, 2000.0
 # A pattern that is found again has the same couplings within this.
 SAME_PATTERN_HZ = 0.3
 
@@ -52,19 +55,19 @@ def fit_multiplets(
     )
     growth = Growth(restraints, usual.f1_width_hz, add_lines=order is None)
     fit = _fitted(band, region, order, growth)
-    signals, rejected = _sorted_out(fit, region, restraints)
+    signals, rejected = _sorted_out(fit, region, restraints, threshold_hz)
     residual, missed_share = misfit_of(fit.band, fit.ridges, (region.low_hz, region.high_hz))
     giants = [ridge for ridge in fit.ridges if _is_giant(band, ridge, usual)]
     if giants and order is None:
-        fit = _fitted(band.without(Lines.of(giants)), region, order, growth)
-        shifts = [giant.shift_hz for giant in giants]
-        signals = [signal for signal in signals if signal.ridges[0].shift_hz in shifts]
-        rejected = [each for each in rejected if each.ridge.shift_hz in shifts]
-        beside, faulty = _sorted_out(fit, region, restraints, giants)
-        signals, rejected = signals + beside, rejected + faulty
-        fit = replace(fit, ridges=fit.ridges + giants)
+        # Singlets share the giant's row of F1, so only the first fit can judge them.
+        blind = _fitted(band.without(Lines.of(giants)), region, order, growth)
+        beside, faulty = _sorted_out(blind, region, restraints, threshold_hz, giants)
+        signals = [each for each in signals if each.ridges[0].unsplit]
+        signals += [each for each in beside if not each.ridges[0].unsplit]
+        rejected = [each for each in rejected if each.ridge.unsplit]
+        rejected += [each for each in faulty if not each.ridge.unsplit]
     return RegionFit(
-        signals=tuple(_grouped(signals, threshold_hz)),
+        signals=tuple(signals),
         rejected=tuple(rejected),
         order=len(Lines.of(fit.ridges)),
         residual=residual,
@@ -74,7 +77,7 @@ def fit_multiplets(
 
 def _is_giant(band: Band, ridge: Ridge, usual: Usual) -> bool:
     least = max(GIANT_SNR, GIANT_FACTOR * usual.snr)
-    return len(ridge.offsets_hz) <= GIANT_LINES and band.rough_strength(ridge) > least
+    return ridge.unsplit and band.rough_strength(ridge) > least
 
 
 def _fitted(band: Band, region: Region, order: int | None, growth: Growth) -> _Fit:
@@ -127,20 +130,31 @@ def _simplifies(pattern: Pattern, ridge: Ridge) -> bool:
 
 
 def _sorted_out(
-    fit: _Fit, region: Region, restraints: Restraints, giants: Sequence[Ridge] = ()
+    fit: _Fit,
+    region: Region,
+    restraints: Restraints,
+    threshold_hz: float,
+    giants: Sequence[Ridge] = (),
 ) -> tuple[list[Signal], list[Rejected]]:
+    """The region's multiplets, and its other ridges."""
     if not any(region.owns(ridge.shift_hz) for ridge in fit.ridges):
         return [], []
     areas = true_areas(fit.band, fit.ridges)
     errors = standard_errors(fit.band, fit.ridges, restraints)
-    signals, rejected = [], []
+    parts, rejected = [], []
     for ridge, area, error in zip(fit.ridges, areas, errors, strict=True):
         if not region.owns(ridge.shift_hz):
             continue
-        if fault := fault_of(fit.band, ridge, fit.ridges, error) or shadow_fault(ridge, giants):
+        if fault := fault_of(fit.band, ridge, fit.ridges) or shadow_fault(ridge, giants):
             rejected.append(Rejected(ridge, fault))
         else:
-            signals.append(_signal(ridge, area, error, fit.patterns.get(ridge)))
+            parts.append(_signal(ridge, area, error, fit.patterns.get(ridge)))
+    signals = []
+    for signal in grouped(parts, threshold_hz):
+        if fault := multiplet_fault(signal):
+            rejected += [Rejected(ridge, fault) for ridge in signal.ridges]
+        else:
+            signals.append(signal)
     return signals, rejected
 
 
@@ -162,18 +176,3 @@ def _signal(ridge: Ridge, area: float, errors: Errors, pattern: Pattern | None) 
         couplings_hz=tuple(np.repeat(couplings_hz, spins)[order].tolist()),
         coupling_errors_hz=tuple(np.repeat(errors_hz, spins)[order].tolist()),
     )
-
-
-def _grouped(signals: Sequence[Signal], threshold_hz: float) -> list[Signal]:
-    """Ridges within the threshold are one multiplet, unless their patterns differ."""
-    hosts: list[Signal] = []
-    for guest in sorted(signals, key=lambda signal: -signal.area):
-        for k, host in enumerate(hosts):
-            near = abs(guest.shift_hz - host.shift_hz) < threshold_hz
-            if near and abs(host.ridges[0].spread_hz - guest.ridges[0].spread_hz) < OTHER_SPREAD_HZ:
-                area_error = float(np.hypot(host.area_error, guest.area_error))
-                hosts[k] = replace(host, ridges=host.ridges + guest.ridges, area_error=area_error)
-                break
-        else:
-            hosts.append(guest)
-    return hosts

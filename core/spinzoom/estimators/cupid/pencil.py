@@ -98,7 +98,7 @@ def normal_equations(
     band: Band, f1_poles: Complexes, f2_poles: Complexes
 ) -> tuple[Complexes, Complexes]:
     """The inner products of unit lines with one another and with the data."""
-    along_t1, along_t2 = band.f1_shapes(f1_poles), band.seen(band.f2_shapes(f2_poles))
+    along_t1, along_t2 = band.shapes(f1_poles, f2_poles)
     gram = (along_t1.conj() @ along_t1.T) * (along_t2.conj() @ along_t2.T)
     return gram, ((along_t1.conj() @ band.target) * along_t2.conj()).sum(axis=1)
 

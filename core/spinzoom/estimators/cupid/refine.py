@@ -197,8 +197,8 @@ class _Problem:
         shared[BROADENING] = np.maximum(shared[BROADENING] + shared[F1_WIDTH], NARROWEST_HZ)
         lines = Lines.placed(self._offsets @ values, self._areas @ values, *shared)
         along_t1, along_t2 = band.f1_shapes(lines.f1_poles), band.f2_shapes(lines.f2_poles)
-        seen_t2 = band.seen(along_t2)
-        residual = band.target - (along_t1.T * lines.amplitudes) @ seen_t2
+        seen_t2 = band.seen_t2(along_t2)
+        residual = band.target - (band.seen_t1(along_t1).T * lines.amplitudes) @ seen_t2
         misfit = energy(residual) + energy(
             self._penalty(values[self._firsts + PHASE], self._strengths)[0]
         )
@@ -208,8 +208,8 @@ class _Problem:
     def linearised(self, state: _State) -> tuple[Reals, Reals]:
         """The Gauss-Newton matrix and the direction of steepest descent."""
         band, count = self._band, len(state.lines)
-        f2_slopes = band.seen(band.f2_slopes(state.lines.f2_poles, state.along_t2))
-        along_t1 = np.concatenate([state.along_t1, state.along_t1 * band.t1_s])
+        f2_slopes = band.seen_t2(band.f2_slopes(state.lines.f2_poles, state.along_t2))
+        along_t1 = band.seen_t1(np.concatenate([state.along_t1, state.along_t1 * band.t1_s]))
         along_t2 = np.concatenate([state.seen_t2, f2_slopes])
         # Each line has three shapes: itself, and its derivatives by the F1 and the F2 pole.
         t1_part, t2_part = (0, 1, 0), (0, 0, 1)

@@ -48,7 +48,7 @@ def reweighted(band: Band, ridges: Sequence[Ridge], f1_width_hz: float) -> Band:
         np.concatenate([measured[:1], measured, measured[-1:]]) ** 2, [0.25, 0.5, 0.25], "valid"
     )
     excess = np.sqrt(np.maximum(squares - NOISE_SCATTER**2, 0))
-    excess = np.clip(excess, LEAST_T1_NOISE * signal, MOST_T1_NOISE * (signal + band.glare))
+    excess = np.clip(excess, LEAST_T1_NOISE * signal, MOST_T1_NOISE * signal)
     return band.weighted(1 / np.hypot(1, excess))
 
 
@@ -103,7 +103,7 @@ def _matches(
 ) -> Lines:
     f2_step_hz = max(band.step_hz, widths_hz[1]) / 2.5
     f2_poles = np.pi * (2j * np.arange(band.hz[1], band.hz[-2], f2_step_hz) - widths_hz[1])
-    along_t2 = band.seen(band.f2_shapes(f2_poles))
+    along_t2 = band.seen_t2(band.f2_shapes(f2_poles))
     decay = np.exp(-np.pi * widths_hz[0] * band.t1_s)[:, None]
     lengths = np.linalg.norm(along_t2, axis=1) * np.linalg.norm(decay)
     size = fast_size(2 * len(decay))
