@@ -99,6 +99,8 @@ def test_the_wheel_holds_our_three_packages_and_nothing_else(wheel):
     assert not [name for name in names if name.endswith((".pyc", ".class"))]
 
 
+# The archive is our own, and before Python 3.11.4 no filter can be named.
+@pytest.mark.filterwarnings("ignore:.*filter extracted tar archives:DeprecationWarning")
 @pytest.mark.parametrize("source", ["from_wheel", "from_git"])
 def test_it_zooms_outside_the_checkout(source, request, tmp_path):
     environment = request.getfixturevalue(source)
