@@ -20,7 +20,7 @@ from spinzoom_bridge.scheduler import WORKERS
 from spinzoom_bridge.script import SCRIPT_NAME, script_text
 from tests.topspin_standin import TopSpin
 
-REPEATS = 5
+REPEATS = 3
 MULTIPLET = (6.70, 6.56)
 OTHER_MULTIPLETS = ((5.80, 5.64), (4.70, 4.57), (4.46, 4.34), (4.10, 3.98), (3.92, 3.78))
 # Each has a set of its own, so that no job finds the lineshape of another in the cache.

@@ -66,7 +66,7 @@ def _run_job(topspin, job, words):
         raise Problem("Leave multiple display first, with the return button of its toolbar.")
     settings = spinzoom_settings.load()
     overlay = "overlay" in words or spinzoom_settings.is_on(settings, "overlay")
-    overlay = overlay and topspin.dimensions() == 1
+    overlay = overlay and job != "pureshift"  # Its source is 2D.
     where = _where(topspin, [word for word in words if word != "overlay"], settings)
     if where is None:
         return
@@ -112,13 +112,14 @@ def _compute(topspin, job, source, where, remembered):
 
 def _show(topspin, source, result, elsewhere, overlay):
     if overlay:
-        topspin.open(source)
+        # If an earlier result was on display, this is the procno that it came from.
+        topspin.open(_with_procno(source, result["source_procno"] or source[2]))
         _show_ranges(topspin, result["ranges"])
         topspin.begin_overlay()
     if elsewhere:
         topspin.open_path(result["output"])
     else:
-        topspin.open(source[:2] + [_procno(result)] + source[3:])
+        topspin.open(_with_procno(source, _procno(result)))
     if not overlay:
         _show_ranges(topspin, result["ranges"])
 
@@ -127,6 +128,10 @@ def _show_ranges(topspin, ranges):
     limits = [limit for pair in ranges for limit in pair]
     if limits:
         topspin.show_range(max(limits), min(limits))
+
+
+def _with_procno(dataset, procno):
+    return dataset[:2] + [str(procno)] + dataset[3:]
 
 
 def _procno(result):

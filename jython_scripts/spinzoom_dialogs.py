@@ -67,7 +67,7 @@ def edit_options(topspin, page=None):
 
 
 def _edit(topspin, header, prefix, fields, check):
-    """The page's options are those whose names are the prefix and one word."""
+    """Saving replaces all options with this prefix, so those of older versions go too."""
     settings = spinzoom_settings.load()
     names = [field["name"] for field in fields]
 

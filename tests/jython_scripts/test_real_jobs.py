@@ -41,8 +41,9 @@ def test_a_zoom_on_a_real_fid_after_the_daemon_was_killed(topspin, real_copy):
     assert multiplet["text"] in outcome.statuses[-1]
     assert source.items() <= snapshot(procno.parents[1]).items()
 
-    again = topspin.run(dataset=outcome.displayed, view=H12)
-    assert report(again.displayed)["lines"] == report(outcome.displayed)["lines"]
+    again = topspin.run("overlay", dataset=outcome.displayed, view=H12)
+    assert again.overlay == [procno, procno.with_name("3")]
+    assert report(again.overlay[1])["lines"] == report(outcome.displayed)["lines"]
 
 
 def test_saved_integral_regions_serve_as_ranges(topspin, procno):
@@ -56,16 +57,12 @@ def test_saved_integral_regions_serve_as_ranges(topspin, procno):
 def test_a_fid_that_is_still_being_acquired(topspin, procno):
     fid = procno.parents[1] / "fid"
     complete = fid.read_bytes()
-    for so_far, words in ((b"", "empty"), (bytes(len(complete)), "zero")):
+    for so_far in (b"", bytes(len(complete)), complete[: len(complete) // 2 + 3]):
         fid.write_bytes(so_far)
-        assert words in topspin.run("6.62 6.56", dataset=procno).message
-    fid.write_bytes(complete[: len(complete) // 2 + 3])
-    partial = topspin.run("6.62 6.56", dataset=procno)
-    assert partial.displayed.name == "2" and "acquir" in partial.message
+        assert "Wait for the acquisition" in topspin.run("6.62 6.56", dataset=procno).message
+        assert fid.read_bytes() == so_far
     fid.write_bytes(complete)
-    whole = topspin.run("6.62 6.56", dataset=procno)
-    assert report(whole.displayed)["lines"] != report(partial.displayed)["lines"]
-    assert not any("acquir" in each for each in report(whole.displayed)["warnings"])
+    assert topspin.run("6.62 6.56", dataset=procno).displayed.name == "2"
 
 
 def test_unattended_it_follows_the_rules_and_leaves_the_display_alone(topspin, procno):

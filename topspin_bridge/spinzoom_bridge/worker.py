@@ -126,9 +126,11 @@ def run_order(order: Message, progress: Progress) -> Message:
     report = to_json(run_job(order["job"], Path(order["dataset"]), order["options"], progress))
     if not order["brief"]:
         return report
-    counts = {"line_count": len(report["lines"])}
-    texts = {"multiplet_texts": [each["text"] for each in report["multiplets"]]}
-    return {name: report[name] for name in BRIEF_FIELDS} | counts | texts
+    return {name: report[name] for name in BRIEF_FIELDS} | {
+        "source_procno": report["settings"].get("source", {}).get("procno"),
+        "line_count": len(report["lines"]),
+        "multiplet_texts": [each["text"] for each in report["multiplets"]],
+    }
 
 
 def _take_standard_streams() -> tuple[BinaryIO, BinaryIO]:
