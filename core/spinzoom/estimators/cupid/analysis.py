@@ -1,10 +1,9 @@
 """From a J-resolved signal to its multiplets: survey, calibrate, then fit region by region."""
 
-import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
-from typing import TypeVar
+from functools import partial
+from typing import Protocol, TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -19,16 +18,13 @@ from spinzoom.estimators.cupid.published import fit_published
 from spinzoom.estimators.cupid.regions import Region, Spectra, find_regions, given_region
 from spinzoom.estimators.cupid.survey import Survey
 from spinzoom.model.fid import JresFid
-from spinzoom.model.progress import Progress, part_of, silent
+from spinzoom.model.progress import Progress, part_of
 
 Outcome = TypeVar("Outcome")
 Limits = tuple[float, float]
 
 PILOT_REGIONS = 12
 CALIBRATION_SHARE = 0.15
-# NumPy holds Python's lock between its small operations, so more threads only wait.
-MOST_THREADS = 1
-PROGRESS_INTERVAL_S = 0.2
 # The default threshold is the paper's, but does not follow a short t1 beyond this.
 LARGEST_THRESHOLD_HZ = 2.0
 # The partner of a strongly coupled multiplet may lie this far outside the range asked for.
@@ -46,7 +42,6 @@ class Choices:
     phase: Phase | None = None
     order: int | None = None
     threshold_hz: float | None = None
-    threads: int | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -65,31 +60,35 @@ class Analysis:
     threshold_hz: float
 
 
+class Runner(Protocol):
+    """Runs the fits of the regions, in any order and place, and returns them in the order given."""
+
+    def __call__(
+        self, tasks: Sequence[Callable[[], Outcome]], progress: Progress
+    ) -> list[Outcome]: ...
+
+
 def analyse(
-    fid: JresFid, survey: Survey, choices: Choices, progress: Progress = silent
+    fid: JresFid, survey: Survey, choices: Choices, run: Runner, progress: Progress
 ) -> Analysis:
-    # The many small products run faster on one thread each, and give the same bits every time.
+    # The many small products run faster on one thread, and give the same bits every time.
     with threadpool_limits(1):
         found = find_regions(survey, choices.f1_sense)
         pilots = _pilots(fid, survey, found, choices, part_of(progress, 0, CALIBRATION_SHARE))
         distortion = shared_distortion(fid, pilots, correct=not choices.published)
         phase = choices.phase or shared_phase(pilots, distortion, fid.sweep_hz)
-        usual = usual_signal(pilots, distortion.added_hz)
         spectra = Spectra(distortion.removed_from(fid), survey, choices.f1_sense, phase)
         threshold_hz = choices.threshold_hz or _threshold_hz(fid, choices.published)
-
-        def fit(region: Region) -> RegionFit:
-            band = spectra.band(region)
-            if choices.published:
-                return fit_published(band, region, choices.order, threshold_hz)
-            return fit_multiplets(band, region, choices.order, threshold_hz, usual)
-
-        regions = _wanted_regions(survey, found, choices)
-        fitting = part_of(progress, CALIBRATION_SHARE, 1)
-        fits = _in_parallel(fit, regions, choices.threads, fitting, "Region")
-    signals, rejected, pairs = _screened(fits, choices)
+        usual = usual_signal(pilots, distortion.added_hz)
+        fit = fit_published if choices.published else partial(fit_multiplets, usual=usual)
+        # The longest fits go first, so that none is left to run alone at the end.
+        regions = sorted(_wanted_regions(survey, found, choices), key=partial(_ease, survey))
+        tasks = [partial(fit, spectra.band(r), r, choices.order, threshold_hz) for r in regions]
+        outcomes = run(tasks, part_of(progress, CALIBRATION_SHARE, 1))
+    fits = dict(sorted(zip(regions, outcomes, strict=True), key=lambda pair: pair[0].low_hz))
+    signals, rejected, pairs = _screened(list(fits.values()), choices)
     return Analysis(
-        fits=dict(zip(regions, fits, strict=True)),
+        fits=fits,
         signals=tuple(sorted(signals, key=lambda signal: signal.shift_hz)),
         rejected=tuple(sorted(rejected, key=lambda each: each.ridge.shift_hz)),
         strongly_coupled_hz=tuple(sorted(pairs)),
@@ -106,12 +105,15 @@ def _pilots(
     """From the tallest regions of the whole spectrum, whatever range was asked for."""
     spectra = Spectra(fid, survey, choices.f1_sense)
     tallest = sorted(regions, key=lambda r: -survey.tallest(r.low_hz, r.high_hz))[:PILOT_REGIONS]
+    pilots = []
+    for done, region in enumerate(tallest):
+        progress(done / len(tallest), "Phasing")
+        pilots += pilots_of(spectra.band(region), region.low_hz, region.high_hz)
+    return pilots
 
-    def fit(region: Region) -> list[Pilot]:
-        return pilots_of(spectra.band(region), region.low_hz, region.high_hz)
 
-    found = _in_parallel(fit, tallest, choices.threads, progress, "Phasing: region")
-    return [pilot for pilots in found for pilot in pilots]
+def _ease(survey: Survey, region: Region) -> float:
+    return (region.band_hz[0] - region.band_hz[1]) * np.log1p(survey.tallest(*region.band_hz))
 
 
 def _threshold_hz(fid: JresFid, published: bool) -> float:
@@ -155,24 +157,3 @@ def _screened(
         else:
             signals.append(signal)
     return signals, rejected, pairs
-
-
-def _in_parallel(
-    task: Callable[[Region], Outcome],
-    regions: Sequence[Region],
-    threads: int | None,
-    progress: Progress,
-    label: str,
-) -> list[Outcome]:
-    """Progress is reported from the calling thread, and an error that it raises stops the rest."""
-    pool = ThreadPoolExecutor(threads or min(MOST_THREADS, os.cpu_count() or 1))
-    try:
-        futures = [pool.submit(task, region) for region in regions]
-        for done, future in enumerate(futures):
-            while True:
-                progress(done / len(futures), f"{label} {done + 1} of {len(futures)}")
-                if wait([future], PROGRESS_INTERVAL_S).done:
-                    break
-        return [future.result() for future in futures]
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)

@@ -29,6 +29,8 @@ FIRST_STEPS, FINALISTS, LAST_STEPS = 3, 10, 10
 COUPLING_GAIN, COUPLING_SHARE = 9.0, 0.3
 # A misfit below this share of the energy is as good as none: no real line is that Lorentzian.
 PERFECT_SHARE = 3e-4
+# A pattern replaces free lines if it misses no more than this share of the energy beyond them.
+EXACT_SHARE = 5e-5
 # A pattern that misses more than this share of the energy is not first order.
 WORST_SHARE = 0.04
 # Couplings are the same if they differ by less.
@@ -82,7 +84,7 @@ def find_pattern(trace: Trace, ridge: Ridge, weak: bool) -> Pattern:
     return Pattern(
         ridge=found,
         errors_hz=errors_hz * np.sqrt(max(1, fits.misfits[best] / noise)),
-        exact=missed < before + COUPLING_GAIN + 3 * max(saved, 0) + PERFECT_SHARE * total,
+        exact=missed < before + COUPLING_GAIN + 3 * max(saved, 0) + EXACT_SHARE * total,
         credible=unique and fits.misfits[best] - 1.3 * noise < WORST_SHARE * total,
     )
 

@@ -15,6 +15,8 @@ from spinzoom.model.arrays import Reals
 
 # After the phase correction, weak ridges are this close to absorption, in radians.
 PHASE_SCATTER = 0.15
+# The F1 and F2 width with which broad lines are looked for.
+BROAD_WIDTHS_HZ = (10.0, 10.0)
 MOST_ROUNDS, STEPS_PER_ROUND = 5, 6
 # No lines are added beyond this number, which bounds the time for a region.
 MOST_LINES = 140
@@ -26,7 +28,7 @@ SPLIT_SNR, SPLIT_EXCESS = 50.0, 0.08
 # Two ridges must gain this many variances over one, and this share of its energy.
 SPLIT_GAIN, SPLIT_SHARE = 80.0, 1e-3
 # A step that gains less than this many variances, or this share of the misfit, is the last.
-SMALL_GAIN, SMALL_SHARE = 1.0, 2e-3
+SMALL_GAIN, SMALL_SHARE = 2.0, 5e-3
 
 
 def near_absorption(phases: Reals, strengths: Reals) -> tuple[Reals, Reals]:
@@ -46,6 +48,8 @@ class Growth:
     restraints: Restraints
     usual_f1_width_hz: float
     add_lines: bool = True
+    minor_snr: float = 0.0
+    """Lines below this are fitted, but do not earn another round."""
 
     def started(self, band: Band, lines: Lines) -> tuple[Band, list[Ridge]]:
         """The pencil's plausible lines on ridges, refined."""
@@ -63,14 +67,19 @@ class Growth:
         """With lines added from the residual, for as long as they outlast refinement."""
         widths_hz = self.usual_f1_width_hz, self.usual_f1_width_hz + self._usual_broadening_hz
         most = -1
-        for _ in range(MOST_ROUNDS):
-            before = _count(ridges)
+        for done in range(MOST_ROUNDS):
+            before, tallest = _count(ridges), 0.0
             if self.add_lines and most < before < MOST_LINES:
                 new = missing_lines(band, ridges, widths_hz)
-                ridges = _tidied(band, ridges + new.apart()) if len(new) else ridges
+                if not len(new) and done < 2:
+                    new = missing_lines(band, ridges, BROAD_WIDTHS_HZ)
+                if len(new):
+                    tallest = band.rough_strength(new.apart()[0])
+                    ridges = _tidied(band, ridges + new.apart())
             tried, most = _count(ridges), max(most, before)
             band, ridges = self._settled(band, ridges)
-            if tried <= before and _count(ridges) == tried:
+            minor = done > 0 and tallest < self.minor_snr
+            if minor or (tried <= before and _count(ridges) == tried):
                 break
         return band, ridges
 

@@ -28,6 +28,10 @@ from spinzoom.estimators.cupid.trace import trace_of
 # Beside the broadening that all lines share, one may have unresolved couplings to other nuclei.
 BROADENING_FACTOR, BROADENING_HZ = 2.0, 1.0
 MOST_SPLITS, MOST_PATTERN_ROUNDS = 2, 2
+# If no bin is this many noises tall, the matched filter sees all that the pencil would.
+FAINT_BIN = 12.0
+# Signals below this share of a usual one, such as satellites, get fewer rounds of fitting.
+MINOR_SHARE = 0.02
 # A singlet is a giant, such as water, if it is this many times stronger than a usual
 # one, and strong enough that its t1 noise may exceed the thermal noise.
 GIANT_FACTOR, GIANT_SNR = 25.0, 2000.0
@@ -53,7 +57,7 @@ def fit_multiplets(
         broadening_hz=(0.0, BROADENING_FACTOR * usual.broadening_hz + BROADENING_HZ),
         usual_broadening_hz=usual.broadening_hz,
     )
-    growth = Growth(restraints, usual.f1_width_hz, add_lines=order is None)
+    growth = Growth(restraints, usual.f1_width_hz, order is None, MINOR_SHARE * usual.snr)
     fit = _fitted(band, region, order, growth)
     signals, rejected = _sorted_out(fit, region, restraints, threshold_hz)
     residual, missed_share = misfit_of(fit.band, fit.ridges, (region.low_hz, region.high_hz))
@@ -81,40 +85,47 @@ def _is_giant(band: Band, ridge: Ridge, usual: Usual) -> bool:
 
 
 def _fitted(band: Band, region: Region, order: int | None, growth: Growth) -> _Fit:
-    band, ridges = growth.grown(*growth.started(band, guess_lines(band, order)))
+    faint = order is None and abs(band.target).max() < FAINT_BIN
+    lines = Lines.of([]) if faint else guess_lines(band, order)
+    band, ridges = growth.grown(*growth.started(band, lines))
     for _ in range(MOST_SPLITS):
         parted = growth.split(band, ridges)
         if len(parted) == len(ridges):
             break
         band, ridges = growth.grown(band, parted)
-    patterns = _patterns(band, region, ridges)
+    patterns = _patterns(band, region, ridges, growth.minor_snr, {})
     for _ in range(MOST_PATTERN_ROUNDS):
         simpler = {r: each.ridge for r, each in patterns.items() if _simplifies(each, r)}
         if not simpler:
             break
         band, ridges = growth.grown(band, [simpler.get(ridge, ridge) for ridge in ridges])
-        patterns = _patterns(band, region, ridges, earlier=patterns)
+        patterns = _patterns(band, region, ridges, growth.minor_snr, patterns)
     return _Fit(band, ridges, patterns)
 
 
 def _patterns(
-    band: Band, region: Region, ridges: Sequence[Ridge], earlier: Patterns | None = None
+    band: Band, region: Region, ridges: Sequence[Ridge], minor_snr: float, earlier: Patterns
 ) -> Patterns:
     """For each ridge of the region that may be a multiplet, or the visible part of a weak one."""
     residual, patterns = band.residual(Lines.of(ridges)), {}
     for ridge in ridges:
-        weak = band.rough_strength(ridge) < WEAK_SNR
-        if region.owns(ridge.shift_hz) and in_phase(ridge) and (weak or symmetric(ridge)):
-            known = (each for each in (earlier or {}).values() if _still_holds(each, ridge))
+        snr = band.rough_strength(ridge)
+        partial = minor_snr < snr < WEAK_SNR
+        plain = len(ridge.offsets_hz) == 1 or not symmetric(ridge)
+        if region.owns(ridge.shift_hz) and in_phase(ridge) and (partial or not plain):
+            known = (found for old, found in earlier.items() if _still_holds(found, old, ridge))
             patterns[ridge] = next(known, None) or find_pattern(
-                trace_of(band, ridge, residual), ridge, weak
+                trace_of(band, ridge, residual), ridge, partial
             )
     return patterns
 
 
-def _still_holds(pattern: Pattern, ridge: Ridge) -> bool:
-    near = abs(pattern.ridge.shift_hz - ridge.shift_hz) < SAME_PATTERN_HZ
-    return near and pattern.credible and _has_couplings(ridge, pattern)
+def _still_holds(pattern: Pattern, old: Ridge, ridge: Ridge) -> bool:
+    """Whether a search would give the same again: the ridge took the pattern, or is as it was."""
+    if abs(old.shift_hz - ridge.shift_hz) > SAME_PATTERN_HZ or not pattern.credible:
+        return False
+    unchanged = len(old.offsets_hz) == len(ridge.offsets_hz) and not pattern.exact
+    return unchanged or _has_couplings(ridge, pattern)
 
 
 def _has_couplings(ridge: Ridge, pattern: Pattern) -> bool:

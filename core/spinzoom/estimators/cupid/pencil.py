@@ -16,12 +16,12 @@ FADED_SHARE = 0.2
 # What ringing is left, and all tails from outside, lie in this many first and last points.
 SPOILT_POINTS = 3
 # Increments beyond this number add cost but hardly any precision to a first guess.
-MOST_ROWS = 64
+MOST_ROWS = 40
 # Noise alone gives singular values of up to about this many times sqrt(rows) + sqrt(columns).
 NOISE_EDGE = 1.55
 # Singular values below this share of the largest are mostly lineshape and t1 noise.
-SMALLEST_SHARE = 8e-3
-MOST_LINES = 72
+SMALLEST_SHARE = 1.2e-2
+MOST_LINES = 56
 # Extra random vectors make the wanted singular vectors accurate.
 SPARE_VECTORS = 6
 # Any irrational mix of the two shift operators separates lines that share f1 or f2.
@@ -57,14 +57,14 @@ def signal_space(signal: Complexes, order: int | None = None, most: int = MOST_L
     """
     hankel = _BlockHankel(signal)
     most = min(order or most, hankel.most_lines)
-    count = most if order else min(6, most)
+    count = most if order else min(10, most)
     while True:
         vectors, values = hankel.leading(count + SPARE_VECTORS, sharpen=order is not None)
         floor = max(hankel.noise_edge, SMALLEST_SHARE * values[0])
         above = int(np.count_nonzero(values > floor))
         if order or above <= count or count == most:
             return vectors[: most if order else min(above, most)]
-        count = min(most, 2 * count + 2 * SPARE_VECTORS)
+        count = min(most, 3 * count)
 
 
 def shift_factors(vectors: Complexes) -> tuple[Complexes, Complexes]:
@@ -129,7 +129,7 @@ class _BlockHankel:
 
     def leading(self, count: int, sharpen: bool) -> tuple[Complexes, Reals]:
         """The first left singular vectors and values. The seed is fixed, and so is the result."""
-        random = np.random.default_rng(0).standard_normal((count, *self._left, 2), np.float32)
+        random = np.random.default_rng(0).random((count, *self._left, 2), np.float32) - 0.5
         left = random.view(np.complex64)[..., 0]
         for _ in range(3 if sharpen else 1):
             right = _orthonormal(self._times(left.conj(), self._right).conj())[0]

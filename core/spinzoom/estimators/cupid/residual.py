@@ -32,7 +32,6 @@ COPY_WIDTHS = (0.0, 1.0, 3.0)
 # A copy may have this share of a ridge's area. Below this signal-to-noise ratio it may have less,
 # since the noise would harm the area more than the lineshape does.
 SHAPE_LEEWAY, SHAPE_SNR = 0.3, 250.0
-BROAD_WIDTHS_HZ = (10.0, 10.0)
 
 
 def reweighted(band: Band, ridges: Sequence[Ridge], f1_width_hz: float) -> Band:
@@ -92,21 +91,14 @@ def true_areas(band: Band, ridges: Sequence[Ridge]) -> Reals:
 
 
 def missing_lines(band: Band, ridges: Sequence[Ridge], widths_hz: tuple[float, float]) -> Lines:
-    """The maxima of a matched filter on the residual, for these F1 and F2 widths or broad lines."""
+    """The maxima of a matched filter for these F1 and F2 widths on the residual, tallest first."""
     residual = band.residual(Lines.of(ridges))
-    found = _matches(band, ridges, residual, widths_hz)
-    return found if len(found) else _matches(band, ridges, residual, BROAD_WIDTHS_HZ)
-
-
-def _matches(
-    band: Band, ridges: Sequence[Ridge], residual: Complexes, widths_hz: tuple[float, float]
-) -> Lines:
-    f2_step_hz = max(band.step_hz, widths_hz[1]) / 2.5
+    f2_step_hz = max(band.step_hz, widths_hz[1]) / 2
     f2_poles = np.pi * (2j * np.arange(band.hz[1], band.hz[-2], f2_step_hz) - widths_hz[1])
     along_t2 = band.seen_t2(band.f2_shapes(f2_poles))
     decay = np.exp(-np.pi * widths_hz[0] * band.t1_s)[:, None]
     lengths = np.linalg.norm(along_t2, axis=1) * np.linalg.norm(decay)
-    size = fast_size(2 * len(decay))
+    size = fast_size(1.5 * len(decay))
     filters = along_t2.conj().T / lengths
     scores = np.fft.fft(decay * residual @ filters, size, axis=0)
     rows, columns = _maxima(abs(scores))

@@ -37,6 +37,7 @@ class Ridge:
 
     offsets_hz: Reals = field(init=False)
     line_areas: Reals = field(init=False)
+    area: float = field(init=False)
 
     def __post_init__(self) -> None:
         offsets_hz, areas = self.spacings_hz, self.areas
@@ -44,6 +45,7 @@ class Ridge:
             offsets_hz, areas = self.layout[0] @ offsets_hz, self.layout[1] @ areas
         object.__setattr__(self, "offsets_hz", offsets_hz)
         object.__setattr__(self, "line_areas", areas)
+        object.__setattr__(self, "area", sum(self.areas.tolist()))
 
     @property
     def layout(self) -> tuple[Reals, Reals]:
@@ -51,10 +53,6 @@ class Ridge:
         if self.spins is None:
             return (np.eye(len(self.areas)),) * 2
         return _first_order_layout(self.spins)
-
-    @property
-    def area(self) -> float:
-        return float(self.areas.sum())
 
     @property
     def spread_hz(self) -> float:
@@ -82,7 +80,7 @@ class Lines:
     def of(cls, ridges: Sequence[Ridge]) -> "Lines":
         counts = [len(ridge.offsets_hz) for ridge in ridges]
         shared = [(r.shift_hz, r.phase, r.f1_width_hz, r.f2_width_hz, r.lag_s) for r in ridges]
-        columns = np.repeat(np.reshape(shared, (-1, 5)), counts, axis=0).T
+        columns = np.array(shared).reshape(-1, 5).repeat(counts, axis=0).T
         offsets = np.concatenate([[], *(ridge.offsets_hz for ridge in ridges)])
         areas = np.concatenate([[], *(ridge.line_areas for ridge in ridges)])
         return cls.placed(offsets, areas, *columns)

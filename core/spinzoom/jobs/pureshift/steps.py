@@ -16,6 +16,7 @@ from spinzoom.formats.bruker import read_series
 from spinzoom.formats.source import Source
 from spinzoom.jobs.pureshift import listing, refusals
 from spinzoom.jobs.pureshift.options import PureshiftOptions
+from spinzoom.jobs.pureshift.parallel import Team, usable_processes
 from spinzoom.jobs.pureshift.spectra import Spectra
 from spinzoom.model.errors import RefusedError
 from spinzoom.model.fid import JresFid
@@ -27,6 +28,8 @@ from spinzoom.model.result import Result
 LONGEST_ACQUISITION_S = 2.0
 # The fit's time grows faster than a region's width.
 WIDEST_REGION_HZ = 1000.0
+# Fewer peaks than this are fitted before another process has started.
+PEAKS_FOR_A_PROCESS = 80
 SURVEY_SHARE, FIT_SHARE = 0.05, 0.97
 
 
@@ -62,7 +65,10 @@ def estimate(data: JresFid, options: PureshiftOptions, progress: Progress = sile
     if not options.force:
         refusals.check_tilt(tilt)
     choices = _choices(fid, options, ranges, tilt)
-    analysis = analyse(fid, overview, choices, part_of(progress, SURVEY_SHARE, FIT_SHARE))
+    with Team(_processes(overview, choices)) as team:
+        analysis = analyse(
+            fid, overview, choices, team.run, part_of(progress, SURVEY_SHARE, FIT_SHARE)
+        )
     progress(FIT_SHARE, "Drawing")
     signals, rejected = _without(fid, analysis, left_out)
     regions = [
@@ -98,6 +104,14 @@ def estimate(data: JresFid, options: PureshiftOptions, progress: Progress = sile
 def _shortened(fid: JresFid) -> JresFid:
     points = max(int(LONGEST_ACQUISITION_S * fid.sweep_hz), refusals.FEWEST_POINTS)
     return replace(fid, samples=fid.samples[:, :points]) if points < fid.points else fid
+
+
+def _processes(overview: Survey, choices: Choices) -> int:
+    places = overview.peaks.f2_hz
+    peaks = sum(
+        np.count_nonzero((low < places) & (places < high)) for low, high in choices.ranges_hz
+    )
+    return min(usable_processes(), 1 + int(peaks) // PEAKS_FOR_A_PROCESS)
 
 
 def _in_hz(fid: JresFid, ranges: Iterable[PpmRange]) -> list[tuple[float, float]]:
