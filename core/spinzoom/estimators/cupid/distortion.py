@@ -14,6 +14,8 @@ from spinzoom.model.fid import JresFid
 
 # A lineshape or a jitter is taken from ridges this strong, if there are at least so many.
 SHAPE_SNR, FEWEST_WITNESSES = 150.0, 3
+# A lineshape must exceed its own error by this factor, or it would only add noise.
+SHAPE_CERTAINTY = 2.5
 SHAPE_DEGREE = 6
 # Changes slower than this are each pilot's own decay, and no jitter.
 TREND_INCREMENTS = 4.0
@@ -76,7 +78,11 @@ def _log_lineshape(pilots: Sequence[Pilot], fid: JresFid) -> tuple[Complexes, fl
         smooth = _smoothed(places[used], ratio[used], weights[used], grid)
         curve = np.log(abs(smooth) + 1e-9) + 1j * np.unwrap(np.angle(smooth))
         curves.append(curve - np.polyval(np.polyfit(grid, curve, 1, w=decay), grid))
-    shape = _smoothed(grid, _median(np.array(curves)), np.ones(len(grid)), grid)
+    shape = _median(np.array(curves))
+    error = np.median(np.linalg.norm((curves - shape) * decay, axis=1)) / np.sqrt(len(pilots) - 2)
+    if np.linalg.norm(shape * decay) < SHAPE_CERTAINTY * error:
+        return np.zeros(fid.points, complex), 0.0
+    shape = _smoothed(grid, shape, np.ones(len(grid)), grid)
     # Dividing must not raise the noise at the end, so any net decay is left in the lines.
     decay_left = max((shape[0] - shape[-1]).real, 0)
     shape += decay_left * grid
@@ -106,7 +112,7 @@ def _log_jitter(pilots: Sequence[Pilot]) -> Complexes:
         changes.append(ratio / trend - 1)
     jitter = _median(np.array(changes))
     # Where the pilots disagree by more than the usual jitter, they have decayed into the noise.
-    error = 1.5 * np.median(abs(np.array(changes) - jitter), axis=0) / np.sqrt(len(pilots))
+    error = 2 * np.median(abs(np.array(changes) - jitter), axis=0) / np.sqrt(len(pilots))
     return np.log1p(jitter / (1 + (error / (np.median(abs(jitter)) + 1e-30)) ** 4))
 
 

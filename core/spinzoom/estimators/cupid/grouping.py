@@ -1,5 +1,6 @@
 """Putting lines on ridges, and taking away those that the data do not call for."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -14,8 +15,8 @@ from spinzoom.model.arrays import Mask, Reals
 SAME_SHIFT_SHARE, SAME_SHIFT_HZ = 0.25, (0.45, 2.0)
 # A line that is this many times broader than a ridge belongs to something else.
 OTHER_WIDTH = 4.0
-# Lines further out in F1 than this share of its sweep may have been folded in from beyond.
-FOLDABLE_SHARE = 0.15
+# The outermost line of a multiplet is its smallest coupling away from the next: at most this.
+OUTERMOST_STEP_HZ = 13.0
 # What the misfit must rise by when a line is taken away: 4 standard deviations on a ridge, where
 # few places were tried, and 5.5 for a line on its own.
 ON_RIDGE_GAIN, LONE_GAIN = 16.0, 30.0
@@ -25,7 +26,7 @@ SMALLEST_SHARE = 2e-5
 # and anywhere along F1. A ridge needs some of its energy in lines that are taller than that.
 PATCH_SHARE, T1_NOISE_SHARE, CLEAR_SHARE = 0.25, 0.02, 0.3
 # A ridge this wide, and this many times broader than one above it, needs this share of its area.
-NARROWEST_FOOT_HZ, BROADER, FOOT_SHARE = 5.0, 2.5, 0.25
+NARROWEST_FOOT_HZ, BROADER, FOOT_SHARE = 5.0, 2.5, 0.15
 # The overlap of a multiplet with its mirror image, for a doublet with a roof of 1 to 9.
 LEAST_SYMMETRY = 0.6
 # A ridge further from absorption than this, in radians, must be that many times taller.
@@ -58,25 +59,31 @@ def gathered(band: Band, ridges: Sequence[Ridge]) -> list[Ridge]:
 
 
 def _join(band: Band, hosts: list[Ridge], guest: Ridge) -> bool:
-    folds = [0.0]
-    if max(guest.offsets_hz.min(), -guest.offsets_hz.max()) > FOLDABLE_SHARE * band.f1_sweep_hz:
-        folds.append(-np.sign(guest.offsets_hz[0]) * band.f1_sweep_hz)
-    for fold in folds:
+    for fold_hz in (0.0, -math.copysign(band.f1_sweep_hz, guest.offsets_hz[0])):
         for k, host in enumerate(hosts):
-            near = abs(guest.shift_hz - fold - host.shift_hz) < same_shift_hz(host)
-            if near and 1 / OTHER_WIDTH < guest.f2_width_hz / host.f2_width_hz < OTHER_WIDTH:
-                offsets = np.r_[host.offsets_hz, guest.offsets_hz + fold]
-                hosts[k] = host.with_lines(offsets, np.r_[host.line_areas, guest.line_areas])
+            if abs(guest.shift_hz - fold_hz - host.shift_hz) > same_shift_hz(host):
+                continue
+            offsets_hz = guest.offsets_hz + fold_hz
+            alike = 1 / OTHER_WIDTH < guest.f2_width_hz / host.f2_width_hz < OTHER_WIDTH
+            if alike and (not fold_hz or _continues(host, offsets_hz)):
+                areas = np.concatenate([host.line_areas, guest.line_areas])
+                hosts[k] = host.with_lines(np.concatenate([host.offsets_hz, offsets_hz]), areas)
                 return True
     return False
 
 
-def without_patches(band: Band, ridges: Sequence[Ridge], phased: bool) -> list[Ridge]:
+def _continues(host: Ridge, offsets_hz: Reals) -> bool:
+    """Whether these could be its outer lines, which were folded in from beyond the F1 sweep."""
+    extent_hz = abs(host.offsets_hz).max()
+    return bool(abs(offsets_hz).max() < extent_hz + min(extent_hz, OUTERMOST_STEP_HZ))
+
+
+def without_patches(band: Band, ridges: Sequence[Ridge], refined: bool) -> list[Ridge]:
     """Drop the ridges that only mend the shape of a stronger one, or follow its t1 noise.
 
-    `phased` says that the phases have been fitted, and can be held against a ridge.
+    Only if they are `refined` can their phases and widths be held against them.
     """
-    ridges = [ridge for ridge in ridges if not _is_foot(ridge, ridges)]
+    ridges = [ridge for ridge in ridges if not (refined and _is_foot(ridge, ridges))]
     if len(ridges) < 2:
         return list(ridges)
     lines = Lines.of(ridges)
@@ -90,7 +97,7 @@ def without_patches(band: Band, ridges: Sequence[Ridge], phased: bool) -> list[R
     strengths = np.bincount(owner, tall**2)
     stronger = strengths[owner] > strengths[owner, None]
     doubt = np.array(
-        [1 if in_phase(ridge) or not phased else OUT_OF_PHASE_DOUBT for ridge in ridges]
+        [1 if in_phase(ridge) or not refined else OUT_OF_PHASE_DOUBT for ridge in ridges]
     )[owner]
     cover = likeness[1] * (PATCH_SHARE * doubt[:, None] * likeness[0] + T1_NOISE_SHARE)
     shadows = np.sqrt((stronger * cover**2) @ tall**2)

@@ -15,14 +15,12 @@ from spinzoom.model.arrays import Reals
 
 # After the phase correction, weak ridges are this close to absorption, in radians.
 PHASE_SCATTER = 0.15
-# The F1 and F2 width with which broad lines are looked for.
-BROAD_WIDTHS_HZ = (10.0, 10.0)
 MOST_ROUNDS, STEPS_PER_ROUND = 5, 6
 # No lines are added beyond this number, which bounds the time for a region.
 MOST_LINES = 140
 # Below this signal-to-noise ratio, a pencil line that is this many times broader than usual is
 # mostly several lines in one. The matched filter finds those better.
-BLURRED_SNR, BLURRED_FACTOR = 25.0, 2.0
+BLURRED_SNR, BLURRED_FACTOR = 60.0, 2.0
 # A ridge may be two if it has this signal-to-noise ratio, and is too broad by this share.
 SPLIT_SNR, SPLIT_EXCESS = 50.0, 0.08
 # Two ridges must gain this many variances over one, and this share of its energy.
@@ -60,7 +58,7 @@ class Growth:
             return band, []
         lines = with_amplitudes(band, lines.f1_poles, lines.f2_poles)
         ridges = gathered(band, lines[self._clear(band, lines)].apart())
-        ridges = _tidied(band, [self._reset(ridge, lines) for ridge in ridges], phased=False)
+        ridges = _tidied(band, [self._reset(ridge, lines) for ridge in ridges], refined=False)
         return self._settled(band, ridges)
 
     def grown(self, band: Band, ridges: list[Ridge]) -> tuple[Band, list[Ridge]]:
@@ -70,12 +68,9 @@ class Growth:
         for done in range(MOST_ROUNDS):
             before, tallest = _count(ridges), 0.0
             if self.add_lines and most < before < MOST_LINES:
-                new = missing_lines(band, ridges, widths_hz)
-                if not len(new) and done < 2:
-                    new = missing_lines(band, ridges, BROAD_WIDTHS_HZ)
+                new, tallest = missing_lines(band, ridges, widths_hz)
                 if len(new):
-                    tallest = band.rough_strength(new.apart()[0])
-                    ridges = _tidied(band, ridges + new.apart())
+                    ridges = _tidied(band, ridges + new.apart(), refined=False)
             tried, most = _count(ridges), max(most, before)
             band, ridges = self._settled(band, ridges)
             minor = done > 0 and tallest < self.minor_snr
@@ -156,8 +151,8 @@ class Growth:
         return [ridge for ridge in ridges if ridge.area > 0]
 
 
-def _tidied(band: Band, ridges: Sequence[Ridge], phased: bool = True) -> list[Ridge]:
-    return pruned(band, without_patches(band, gathered(band, ridges), phased))
+def _tidied(band: Band, ridges: Sequence[Ridge], refined: bool = True) -> list[Ridge]:
+    return pruned(band, without_patches(band, gathered(band, ridges), refined))
 
 
 def _count(ridges: Sequence[Ridge]) -> int:

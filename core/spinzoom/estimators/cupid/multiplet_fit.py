@@ -23,10 +23,11 @@ from spinzoom.estimators.cupid.screening import (
     multiplet_fault,
     shadow_fault,
 )
-from spinzoom.estimators.cupid.trace import trace_of
 
 # Beside the broadening that all lines share, one may have unresolved couplings to other nuclei.
 BROADENING_FACTOR, BROADENING_HZ = 2.0, 1.0
+# Left free, the first line found of a weak multiplet would spread over all the others.
+WIDENING = 2.0
 MOST_SPLITS, MOST_PATTERN_ROUNDS = 2, 2
 # If no bin is this many noises tall, the matched filter sees all that the pencil would.
 FAINT_BIN = 12.0
@@ -35,6 +36,10 @@ MINOR_SHARE = 0.02
 # A singlet is a giant, such as water, if it is this many times stronger than a usual
 # one, and strong enough that its t1 noise may exceed the thermal noise.
 GIANT_FACTOR, GIANT_SNR = 25.0, 2000.0
+# Radiation damping spreads a giant this far along F1.
+GIANT_ROW_HZ = 1.5
+# Above this share of a giant, a multiplet is clear of its t1 noise.
+GIANT_PART_SHARE = 0.1
 # A pattern that is found again has the same couplings within this.
 SAME_PATTERN_HZ = 0.3
 
@@ -56,6 +61,7 @@ def fit_multiplets(
         phase_penalty=near_absorption,
         broadening_hz=(0.0, BROADENING_FACTOR * usual.broadening_hz + BROADENING_HZ),
         usual_broadening_hz=usual.broadening_hz,
+        widening=WIDENING,
     )
     growth = Growth(restraints, usual.f1_width_hz, order is None, MINOR_SHARE * usual.snr)
     fit = _fitted(band, region, order, growth)
@@ -66,10 +72,9 @@ def fit_multiplets(
         # Singlets share the giant's row of F1, so only the first fit can judge them.
         blind = _fitted(band.without(Lines.of(giants)), region, order, growth)
         beside, faulty = _sorted_out(blind, region, restraints, threshold_hz, giants)
-        signals = [each for each in signals if each.ridges[0].unsplit]
-        signals += [each for each in beside if not each.ridges[0].unsplit]
-        rejected = [each for each in rejected if each.ridge.unsplit]
-        rejected += [each for each in faulty if not each.ridge.unsplit]
+        signals = _merged(signals, beside, giants)
+        rejected = [each for each in rejected if _in_giants_row(each.ridge)]
+        rejected += [each for each in faulty if not _in_giants_row(each.ridge)]
     return RegionFit(
         signals=tuple(signals),
         rejected=tuple(rejected),
@@ -77,6 +82,21 @@ def fit_multiplets(
         residual=residual,
         missed_share=missed_share,
     )
+
+
+def _merged(
+    first: Sequence[Signal], blind: Sequence[Signal], giants: Sequence[Ridge]
+) -> list[Signal]:
+    """The giants and singlets of the first fit, and the multiplets of the one blind to giants."""
+    largest = GIANT_PART_SHARE * max(giant.area for giant in giants)
+    kept = [each for each in first if _in_giants_row(each.ridges[0]) or each.area > largest]
+    split = [each for each in blind if not _in_giants_row(each.ridges[0])]
+    large = [each.shift_hz for each in kept if not _in_giants_row(each.ridges[0])]
+    return kept + [s for s in split if all(abs(s.shift_hz - hz) > GIANT_ROW_HZ for hz in large)]
+
+
+def _in_giants_row(ridge: Ridge) -> bool:
+    return ridge.unsplit or ridge.spread_hz < GIANT_ROW_HZ
 
 
 def _is_giant(band: Band, ridge: Ridge, usual: Usual) -> bool:
@@ -93,30 +113,29 @@ def _fitted(band: Band, region: Region, order: int | None, growth: Growth) -> _F
         if len(parted) == len(ridges):
             break
         band, ridges = growth.grown(band, parted)
-    patterns = _patterns(band, region, ridges, growth.minor_snr, {})
+    patterns = _patterns(band, region, ridges, growth, {})
     for _ in range(MOST_PATTERN_ROUNDS):
         simpler = {r: each.ridge for r, each in patterns.items() if _simplifies(each, r)}
         if not simpler:
             break
         band, ridges = growth.grown(band, [simpler.get(ridge, ridge) for ridge in ridges])
-        patterns = _patterns(band, region, ridges, growth.minor_snr, patterns)
+        patterns = _patterns(band, region, ridges, growth, patterns)
     return _Fit(band, ridges, patterns)
 
 
 def _patterns(
-    band: Band, region: Region, ridges: Sequence[Ridge], minor_snr: float, earlier: Patterns
+    band: Band, region: Region, ridges: Sequence[Ridge], growth: Growth, earlier: Patterns
 ) -> Patterns:
     """For each ridge of the region that may be a multiplet, or the visible part of a weak one."""
     residual, patterns = band.residual(Lines.of(ridges)), {}
     for ridge in ridges:
         snr = band.rough_strength(ridge)
-        partial = minor_snr < snr < WEAK_SNR
+        partial = growth.minor_snr < snr < WEAK_SNR
         plain = len(ridge.offsets_hz) == 1 or not symmetric(ridge)
         if region.owns(ridge.shift_hz) and in_phase(ridge) and (partial or not plain):
             known = (found for old, found in earlier.items() if _still_holds(found, old, ridge))
-            patterns[ridge] = next(known, None) or find_pattern(
-                trace_of(band, ridge, residual), ridge, partial
-            )
+            usual_hz = growth.usual_f1_width_hz if partial else None
+            patterns[ridge] = next(known, None) or find_pattern(band, ridge, residual, usual_hz)
     return patterns
 
 
@@ -170,8 +189,15 @@ def _sorted_out(
 
 
 def _signal(ridge: Ridge, area: float, errors: Errors, pattern: Pattern | None) -> Signal:
+    if pattern and pattern.credible and pattern.better and ridge.spins is None:
+        area = pattern.ridge.area  # It has the lines that the free ones left unresolved
+    final = replace(ridge, areas=ridge.areas * (area / ridge.area))
+    if ridge.unsplit and len(ridge.offsets_hz) == 1:  # A singlet's f1 is zero, whatever was fitted
+        final = replace(
+            final, shift_hz=ridge.shift_hz + ridge.offsets_hz[0], spacings_hz=0 * ridge.spacings_hz
+        )
     signal = Signal(
-        ridges=(replace(ridge, areas=ridge.areas * (area / ridge.area)),),
+        ridges=(final,),
         shift_error_hz=errors.shift_hz,
         area_error=float(np.hypot(errors.area, (area - ridge.area) / 2)),
     )

@@ -40,6 +40,8 @@ class Restraints:
     """The limits of the F2 width less the F1 width."""
     usual_broadening_hz: float | None = None
     """What that difference is pulled towards."""
+    widening: float = np.inf
+    """By what factor an F1 width may grow in one refinement."""
     least_area: float = 0.0
 
 
@@ -155,12 +157,13 @@ class _Problem:
         self.low, self.high = np.full(size, -np.inf), np.full(size, np.inf)
         self.low[firsts + SHIFT] = band.hz[0] - band.f1_sweep_hz / 2
         self.high[firsts + SHIFT] = band.hz[-1] + band.f1_sweep_hz / 2
-        self.low[firsts + F1_WIDTH], self.high[firsts + F1_WIDTH] = NARROWEST_HZ, BROADEST_HZ
+        self.low[firsts + F1_WIDTH] = NARROWEST_HZ
         self.low[firsts + BROADENING], self.high[firsts + BROADENING] = restraints.broadening_hz
         for ridge, (first, spacings, areas) in zip(self._ridges, self.places, strict=True):
             longest_s = LONGEST_LAG_S if len(ridge.offsets_hz) > 1 else 0.0
             self.low[first + LAG], self.high[first + LAG] = -longest_s, longest_s
             self.low[spacings], self.high[spacings] = -band.f1_sweep_hz, band.f1_sweep_hz
+            self.high[first + F1_WIDTH] = min(restraints.widening * ridge.f1_width_hz, BROADEST_HZ)
             self.low[areas] = restraints.least_area
 
     def _set_pulls(self, restraints: Restraints) -> None:

@@ -18,6 +18,7 @@ WIDEST_HZ = 180.0
 # A band reaches this far beyond its lines, to see their feet, and ends at the quietest place.
 MARGIN_HZ = (22.0, 40.0)
 FEWEST_BINS = 24
+BROAD_ADVANTAGE = 2.5
 # A giant is this many times taller than that quantile of the peaks.
 GIANT_FACTOR, TALL_QUANTILE = 25.0, 0.75
 # Its skirt may hide multiplets where it exceeds this share of a tall peak, and this many noises.
@@ -58,7 +59,17 @@ def find_regions(survey: Survey, f1_sense: int) -> list[Region]:
                 extent = (shifts - reaches)[own].min(), (shifts + reaches)[own].max()
                 band_hz = _band_limits(survey, *extent)
                 regions.append(Region(max(low, band_hz[0]), min(high, band_hz[1]), band_hz))
-    return regions
+    return _widened(regions)
+
+
+def _widened(regions: list[Region]) -> list[Region]:
+    """Each takes some of the gap to the next, for multiplets too weak for the survey to place."""
+    middles = [(low.high_hz + high.low_hz) / 2 for low, high in pairwise(regions)]
+    borders = pairwise([-np.inf, *middles, np.inf])
+    return [
+        Region(max(r.low_hz - CLEARANCE_HZ, low), min(r.high_hz + CLEARANCE_HZ, high), r.band_hz)
+        for r, (low, high) in zip(regions, borders, strict=False)
+    ]
 
 
 def _places_of_peaks(survey: Survey, f1_sense: int) -> Reals:
@@ -66,11 +77,13 @@ def _places_of_peaks(survey: Survey, f1_sense: int) -> Reals:
     peaks = survey.peaks
     shifts = peaks.f2_hz - np.where(peaks.sharp, f1_sense * peaks.f1_hz, 0)
     reaches = np.where(peaks.sharp, abs(peaks.f1_hz), peaks.width_hz)
-    # A broad window only adds what no sharper one has seen.
+    # A broad window only adds what no sharper one has seen nearly as well.
     new = peaks.sharp
     for width_hz in np.unique(peaks.width_hz[~peaks.sharp]):
         these = peaks.width_hz == width_hz
-        new[these] = _gaps(peaks.f2_hz[these], peaks.f2_hz[new]) > width_hz + CLEARANCE_HZ
+        unseen = _gaps(peaks.f2_hz[these], peaks.f2_hz[new]) > width_hz + CLEARANCE_HZ
+        sharp_snr = [survey.tallest(hz - width_hz, hz + width_hz) for hz in peaks.f2_hz[these]]
+        new[these] = unseen | (peaks.snr[these] > BROAD_ADVANTAGE * np.array(sharp_snr))
     return np.array([shifts[new], reaches[new]])
 
 

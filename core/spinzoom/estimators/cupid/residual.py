@@ -23,10 +23,19 @@ LEAST_T1_NOISE, MOST_T1_NOISE = 0.003, 0.05
 NOISE_SCATTER = 1.25
 # A new line off all ridges must be this tall beside the fitted signal in its bins.
 SHADOW_SHARE = 0.03
-# In one round, lines are added down to this share of the tallest, above its side lobes.
-SIDE_LOBE_SHARE, MOST_NEW_LINES = 0.25, 12
+# The side lobes of a new line reach this share of its height, and fall off beyond this distance.
+SIDE_LOBE_SHARE, SIDE_LOBE_HZ = 0.25, 10.0
+MOST_NEW_LINES = 12
+# The width with which broad lines, such as those of NH, OH and lipids, are looked for.
+BROAD_HZ = 14.0
+# A broad line must explain this many times more than the sharp ones that it leaves.
+BROAD_ADVANTAGE = 3.0
 # A pattern that fits has its unresolved couplings, and needs little correction.
 PATTERN_LEEWAY = 0.005
+# Lines sharper than this have less room for unresolved couplings.
+HIDING_WIDTH_HZ = 1.8
+# A change of area fades out below this many of its standard errors.
+CHANGE_CERTAINTY = 1.5
 # How much broader the copies are that correct an area, in F1 widths.
 COPY_WIDTHS = (0.0, 1.0, 3.0)
 # A copy may have this share of a ridge's area. Below this signal-to-noise ratio it may have less,
@@ -78,21 +87,52 @@ def true_areas(band: Band, ridges: Sequence[Ridge]) -> Reals:
                 lines.amplitudes, lines.f1_poles - more * rate, lines.f2_poles - more * rate
             )
             copies.append(band.model(copy).ravel())
-        leeways.append(
-            PATTERN_LEEWAY
-            if ridge.spins
-            else SHAPE_LEEWAY * min(np.sqrt(energy(copies[-len(COPY_WIDTHS)])) / SHAPE_SNR, 1)
-        )
+        leeways.append(_leeway(band, ridge))
     design = np.array(copies).view(float)
     gram = design @ design.T + np.diag(np.repeat(np.maximum(leeways, 1e-6), len(COPY_WIDTHS)) ** -2)
-    shares = np.linalg.solve(gram, design @ band.residual(Lines.of(ridges)).ravel().view(float))
-    changes = np.clip(shares.reshape(len(ridges), -1).sum(axis=1), -SHAPE_LEEWAY, SHAPE_LEEWAY)
-    return np.array([ridge.area for ridge in ridges]) * (1 + changes)
+    inverse, count = np.linalg.inv(gram), len(ridges)
+    shares = inverse @ (design @ band.residual(Lines.of(ridges)).ravel().view(float))
+    changes = shares.reshape(count, -1).sum(axis=1)
+    variances = inverse.reshape(count, len(COPY_WIDTHS), count, -1).sum(axis=(1, 3)).diagonal()
+    changes *= np.maximum(1 - CHANGE_CERTAINTY**2 * variances / (changes**2 + 1e-30), 0)
+    return np.array([ridge.area for ridge in ridges]) * (
+        1 + changes.clip(-SHAPE_LEEWAY, SHAPE_LEEWAY)
+    )
 
 
-def missing_lines(band: Band, ridges: Sequence[Ridge], widths_hz: tuple[float, float]) -> Lines:
-    """The maxima of a matched filter for these F1 and F2 widths on the residual, tallest first."""
+def _leeway(band: Band, ridge: Ridge) -> float:
+    """The share of its area that each copy of a ridge may have."""
+    if ridge.spins:
+        return PATTERN_LEEWAY
+    room = min(ridge.f1_width_hz / HIDING_WIDTH_HZ, 1) ** 2
+    return SHAPE_LEEWAY * room * min(band.rough_strength(ridge) / SHAPE_SNR, 1)
+
+
+def missing_lines(
+    band: Band, ridges: Sequence[Ridge], widths_hz: tuple[float, float]
+) -> tuple[Lines, float]:
+    """Lines of these F1 and F2 widths in the residual, or one broad line, and the best one's SNR."""
     residual = band.residual(Lines.of(ridges))
+    sharp, snr = _matches(band, ridges, residual, widths_hz)
+    broad, broad_snr = _matches(
+        band, [], residual, (BROAD_HZ, BROAD_HZ + widths_hz[1] - widths_hz[0])
+    )
+    for k in np.flatnonzero((broad.amplitudes.real > 0) & (abs(broad.f1_hz) < BROAD_HZ / 2))[:1]:
+        if broad_snr[k] > snr[abs(sharp.f2_hz - broad.f2_hz[k]) < BROAD_HZ].max(initial=0):
+            # A multiplet looks like a broad line too, but taking one away leaves its sharp lines.
+            line = broad[k : k + 1]
+            left, left_snr = _matches(band, ridges, residual - band.model(line), widths_hz)
+            near = abs(left.f2_hz - broad.f2_hz[k]) < 2 * BROAD_HZ
+            if broad_snr[k] ** 2 > BROAD_ADVANTAGE * energy(left_snr[near]):
+                others = left[~near][:MOST_NEW_LINES]
+                return Lines.of(line.apart() + others.apart()), float(broad_snr[k])
+    return sharp[:MOST_NEW_LINES], float(snr.max(initial=0))
+
+
+def _matches(
+    band: Band, ridges: Sequence[Ridge], residual: Complexes, widths_hz: tuple[float, float]
+) -> tuple[Lines, Reals]:
+    """The credible maxima of a matched filter, tallest first, and their signal-to-noise ratios."""
     f2_step_hz = max(band.step_hz, widths_hz[1]) / 2
     f2_poles = np.pi * (2j * np.arange(band.hz[1], band.hz[-2], f2_step_hz) - widths_hz[1])
     along_t2 = band.seen_t2(band.f2_shapes(f2_poles))
@@ -114,8 +154,11 @@ def missing_lines(band: Band, ridges: Sequence[Ridge], widths_hz: tuple[float, f
         in_phase = (scores[rows, columns] * np.exp(-1j * ridge.phase)).real
         on_ridge = abs(lines.shifts_hz - ridge.shift_hz) < same_shift_hz(ridge)
         kept[on_ridge] = (in_phase > np.maximum(np.sqrt(ON_RIDGE_GAIN), tall / 2))[on_ridge]
-    kept &= tall > SIDE_LOBE_SHARE * tall[kept].max(initial=0)
-    return lines[np.flatnonzero(kept)[np.argsort(-tall[kept])[:MOST_NEW_LINES]]]
+    order = np.flatnonzero(kept)[np.argsort(-tall[kept])]
+    away = abs(lines.f2_hz[order, None] - lines.f2_hz[order[:MOST_NEW_LINES]]) / SIDE_LOBE_HZ
+    lobes = SIDE_LOBE_SHARE * tall[order[:MOST_NEW_LINES]] / np.maximum(away, 1)
+    order = order[tall[order] > lobes.max(axis=1, initial=0)]
+    return lines[order], tall[order]
 
 
 def _maxima(heights: Reals) -> tuple[Reals, ...]:

@@ -8,7 +8,7 @@ from math import comb
 
 import numpy as np
 
-from spinzoom.model.arrays import Complexes, Reals
+from spinzoom.model.arrays import Complexes, Indices, Mask, Reals
 
 # Smaller offsets than this are not told from zero.
 UNSPLIT_HZ = 0.5
@@ -97,7 +97,7 @@ class Lines:
     def __len__(self) -> int:
         return len(self.amplitudes)
 
-    def __getitem__(self, chosen: Reals) -> "Lines":
+    def __getitem__(self, chosen: Indices | Mask | slice) -> "Lines":
         return Lines(self.amplitudes[chosen], self.f1_poles[chosen], self.f2_poles[chosen])
 
     @property

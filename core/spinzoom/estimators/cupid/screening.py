@@ -7,7 +7,7 @@ import numpy as np
 
 from spinzoom.estimators.cupid.band import Band
 from spinzoom.estimators.cupid.findings import Signal
-from spinzoom.estimators.cupid.grouping import in_phase, strength, symmetric
+from spinzoom.estimators.cupid.grouping import SAME_SHIFT_HZ, in_phase, strength, symmetric
 from spinzoom.estimators.cupid.ridge import Ridge
 
 # Below this signal-to-noise ratio, lines of a multiplet may have been missed.
@@ -43,7 +43,7 @@ def grouped(parts: Sequence[Signal], threshold_hz: float) -> list[Signal]:
     hosts: list[Signal] = []
     for guest in sorted(parts, key=lambda signal: -signal.area):
         near = [h for h in hosts if abs(h.shift_hz - guest.shift_hz) < threshold_hz]
-        host = next((each for each in near if _belongs(guest.ridges[0], each.ridges[0])), None)
+        host = next((each for each in near if _belongs(guest, each)), None)
         if host is None:
             hosts.append(guest)
         else:
@@ -51,10 +51,13 @@ def grouped(parts: Sequence[Signal], threshold_hz: float) -> list[Signal]:
     return hosts
 
 
-def _belongs(guest: Ridge, host: Ridge) -> bool:
-    if not (symmetric(guest) and symmetric(host)):
+def _belongs(guest: Signal, host: Signal) -> bool:
+    if not (symmetric(guest.whole) and symmetric(host.whole)):
         return True
-    return abs(guest.spread_hz - host.spread_hz) < OTHER_SPREAD_HZ and guest.unsplit == host.unsplit
+    shapeless = (
+        guest.couplings_hz is None and abs(guest.shift_hz - host.shift_hz) < SAME_SHIFT_HZ[0]
+    )
+    return shapeless or abs(guest.whole.spread_hz - host.whole.spread_hz) < OTHER_SPREAD_HZ
 
 
 def _joined(host: Signal, guest: Signal) -> Signal:

@@ -25,12 +25,23 @@ class Trace:
     weights: Reals
     """One over the standard deviation of each value."""
 
-    def misfit(self, ridge: Ridge) -> float:
-        return energy((self.values - _curve(ridge, self.times_s)) * self.weights)
+    def blurred(self, width_hz: float) -> "Trace":
+        """Judged as a spectrum would be whose lines are that much broader."""
+        return Trace(
+            self.times_s, self.values, self.weights * np.exp(-np.pi * width_hz * self.times_s)
+        )
+
+    def misfit(self, ridge: Ridge, real: bool = False) -> float:
+        """The `real` part leaves out all that is not symmetric about f1 = 0."""
+        left = (self.values - _curve(ridge, self.times_s)) * self.weights
+        return energy(left.real if real else left)
 
 
-def trace_of(band: Band, ridge: Ridge, residual: Complexes) -> Trace:
-    """The ridge's own lines, and what the residual holds along its diagonal."""
+def trace_of(band: Band, ridge: Ridge, residual: Complexes, width_hz: float) -> Trace:
+    """The ridge's own lines, and what the residual holds along its diagonal.
+
+    It is long enough for lines of this F1 width.
+    """
     finer = int(np.ceil(TRACE_RATE_HZ / band.f1_sweep_hz))
     rate_hz = finer * band.f1_sweep_hz
     near = abs(band.hz - ridge.shift_hz) < rate_hz / 2
@@ -45,7 +56,7 @@ def trace_of(band: Band, ridge: Ridge, residual: Complexes) -> Trace:
     summed = np.bincount(places, (rows.real * shim).ravel())
     summed = summed + 1j * np.bincount(places, (rows.imag * shim).ravel())
     shares = np.bincount(places, np.tile(shim**2, len(rows))) + 1e-30
-    count = max(int(DECAYS_USED * rate_hz / (np.pi * ridge.f1_width_hz)), 32)
+    count = max(int(DECAYS_USED * rate_hz / (np.pi * width_hz)), 32)
     summed, shares = summed[:count], shares[:count]
     times_s = np.arange(len(shares)) / rate_hz
     variance = rate_hz * band.step_hz / (band.sweep_hz * weight) ** 2
