@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from spinzoom.estimators.extraction.adaptation import Peak
-from spinzoom.estimators.extraction.guarded import FAINT_SNR, Candidate, extract_guarded
+from spinzoom.estimators.extraction.candidate import FAINT_SNR, Candidate
+from spinzoom.estimators.extraction.guarded import extract_guarded
 from spinzoom.estimators.extraction.interpolation import Pole
 from spinzoom.estimators.extraction.published import extract_as_published
 from spinzoom.estimators.extraction.setting import ExtractionSetting

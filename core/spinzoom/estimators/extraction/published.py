@@ -35,7 +35,7 @@ def extract_as_published(
     large: list[int] = []  # places in `peaks`
     added_back = None
     for step in range(MOST_STEPS):
-        progress(step / MOST_STEPS, "extracting peaks")
+        progress(step / MOST_STEPS, "Extracting peaks")
         spectrum = np.fft.fft(residual)
         top = int(np.abs(spectrum).argmax())
         if abs(spectrum[top]) <= LEAST_SNR * floor:

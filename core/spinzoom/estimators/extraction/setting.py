@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from spinzoom.model.fid import Fid
 
-# The paper's values are for 16294 points at 300 MHz, where a bin is about 0.2 Hz.
+# The paper's values in Hz, if its 16294 points at 300 MHz covered the usual 10 ppm.
 FIRST_REACH_HZ = 1.0
 GROWTH_HZ = 6.0
 LONGEST_REACH_SHARE = 1 / 100
@@ -30,11 +30,9 @@ class ExtractionSetting:
     """Between these two, per sample, an estimate counts as a line."""
 
     @classmethod
-    def suiting(
-        cls, fid: Fid, width_limits_hz: tuple[float, float] = WIDTH_LIMITS_HZ
-    ) -> "ExtractionSetting":
+    def suiting(cls, fid: Fid) -> "ExtractionSetting":
         longest = min(max(1, math.floor(LONGEST_REACH_SHARE * fid.points)), MOST_REACH_BINS)
-        least, most = (math.pi * width / fid.sweep_hz for width in width_limits_hz)
+        least, most = (math.pi * width / fid.sweep_hz for width in WIDTH_LIMITS_HZ)
         return cls(
             first_reach=min(math.ceil(FIRST_REACH_HZ * fid.duration_s), longest),
             growth=math.ceil(GROWTH_HZ * fid.duration_s),
