@@ -173,6 +173,8 @@ def test_the_spectrum_is_never_below_the_surface(dampings):
         ({"signal": np.zeros(64)}, "not all zero"),
         ({"signal": np.full(64, np.nan)}, "finite"),
         ({"frequencies": [0.1, 0.2, 0.4]}, "evenly spaced"),
+        ({"frequencies": np.linspace(0, 1, 2_000_000)}, "coarser grid"),
+        ({"signal": np.ones(8192), "setting": LocapeSetting(4097, 4096, True)}, "2048 beams"),
         ({"frequencies": []}, "at least one"),
         ({"dampings": [-0.1]}, "none negative"),
         ({"dampings": [np.nan]}, "dampings"),

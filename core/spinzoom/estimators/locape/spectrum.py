@@ -15,6 +15,13 @@ from spinzoom.model.errors import RefusedError
 CHUNK_ELEMENTS = 2**17
 """Frequencies are taken in runs whose matrices hold so many numbers, to stay near the cache."""
 
+MOST_BEAMS = 2048
+MOST_BEAM_OUTPUTS = 2**23
+"""Frequencies times beams. These two keep the memory within about 2 GB."""
+
+MOST_WORK = 2**38
+"""Frequencies times the cube of the beams: some minutes of factoring."""
+
 
 def locape_surface(
     signal: Complexes, setting: LocapeSetting, frequencies: Reals, dampings: Reals
@@ -48,10 +55,24 @@ def _filter_banks(
 ) -> Iterator[FilterBank]:
     setting.check(len(signal))
     grid = EvenGrid.through(np.asarray(frequencies, float))
+    _check_size(grid.count, setting.beams)
     beamspace = Beamspace(signal, setting, grid, dampings)
     run = max(1, CHUNK_ELEMENTS // (setting.beams * (setting.beams + len(dampings))))
     for start in range(0, grid.count, run):
         yield FilterBank(beamspace, slice(start, start + run))
+
+
+def _check_size(frequencies: int, beams: int) -> None:
+    if beams > MOST_BEAMS:
+        raise RefusedError(
+            f"LoCapE takes {MOST_BEAMS} beams at most, not {beams}. Use fewer, or a shorter signal."
+        )
+    most = min(MOST_BEAM_OUTPUTS // beams, MOST_WORK // beams**3)
+    if frequencies > most:
+        raise RefusedError(
+            f"With {beams} beams LoCapE takes {most} frequencies at most, not {frequencies}. "
+            "Use fewer beams or a coarser grid."
+        )
 
 
 def _normalised(signal: Complexes) -> tuple[Complexes, float]:
