@@ -1,0 +1,1 @@
+"""The simulations of the two LoCapE papers, rerun. docs/methods/locape.md discusses them."""
