@@ -11,8 +11,9 @@ import warnings
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from io import IOBase
 from pathlib import Path
-from typing import Any, BinaryIO, cast
+from typing import Any
 
 import numpy as np
 
@@ -65,6 +66,7 @@ def read_channels(path: Path) -> Source[Channels]:
             carrier_ppm + _number(facts, "RxOffset", 0.0),
             nucleus=nucleus,
             water_suppressed=suppressed if isinstance(suppressed, bool) else None,
+            eddy_corrected=_eddy_corrected(facts),
         )
     label = SUFFIX.sub("", path.name) or "nifti"
     return Source(data=channels, path=path, label=label, mhz=mhz, nucleus=nucleus, warnings=notes)
@@ -94,14 +96,14 @@ def _faults_explained(path: Path) -> Iterator[None]:
         ) from None
 
 
-def _open(path: Path) -> BinaryIO:
+def _open(path: Path) -> IOBase:
     """By content, since a browser may unpack a download and leave its name."""
     with path.open("rb") as file:
         packed = file.read(len(GZIP_MAGIC)) == GZIP_MAGIC
-    return cast(BinaryIO, gzip.open(path) if packed else path.open("rb"))
+    return gzip.open(path) if packed else path.open("rb")
 
 
-def _image(stream: BinaryIO) -> Any:
+def _image(stream: IOBase) -> Any:
     from nibabel import Nifti1Image, Nifti2Image
 
     start = stream.read(Nifti2Image.header_class.sizeof_hdr)
@@ -192,6 +194,13 @@ def _from_time_zero(
     return samples, (
         f"The acquisition starts {1e3 * delay / sweep_hz:.3g} ms after time zero. "
         "Amplitudes and phases are those of its first sample.",
+    )
+
+
+def _eddy_corrected(facts: Mapping[str, Any]) -> bool:
+    steps = facts.get("ProcessingApplied")
+    return isinstance(steps, list) and any(
+        isinstance(step, dict) and "eddy" in str(step.get("Method")).lower() for step in steps
     )
 
 

@@ -14,6 +14,7 @@ class Channels(Recording):
     """The same voxel recorded without water suppression."""
     water_suppressed: bool | None = field(default=None, kw_only=True)
     """None if it is not known."""
+    eddy_corrected: bool = field(default=False, kw_only=True)
 
     _dimensions: ClassVar[int] = 3
 

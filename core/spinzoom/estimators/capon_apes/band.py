@@ -40,6 +40,8 @@ class Band:
     step_hz: float
     points: int
     """Length of the signal before decimation."""
+    core_share: float
+    """The middle share of the band that is not margin."""
     uncut: bool
     """Whether the inverse transform of `values` is the signal as it was recorded."""
 
@@ -103,8 +105,16 @@ class Band:
         return (shapes * ratios / self._decimation - ends[:, None]) / (1 - ratios)
 
     def flattened(self, spectra: Complexes) -> Complexes:
-        """Without what the baseline polynomial can explain."""
-        return spectra - (spectra @ self._baseline.conj()) @ self._baseline.T
+        """Weighted for a fit, and without what the baseline polynomial can explain."""
+        weighted = spectra * self._weights
+        return weighted - (weighted @ self._baseline.conj()) @ self._baseline.T
+
+    @cached_property
+    def _weights(self) -> Reals:
+        """One, except under lines in the margins that tower over all in the tile."""
+        magnitudes = np.abs(self.values)
+        tallest = magnitudes[np.abs(self.frequencies) <= np.pi * self.core_share].max()
+        return 1 / np.maximum(magnitudes / (tallest or 1), 1) ** 2
 
     @property
     def _decimation(self) -> float:
@@ -117,7 +127,7 @@ class Band:
     @cached_property
     def _baseline(self) -> Complexes:
         powers = np.vander(self.frequencies / np.pi, BASELINE_DEGREE + 1)
-        return np.linalg.qr(powers)[0].astype(complex)
+        return np.linalg.qr(powers * self._weights[:, None])[0].astype(complex)
 
 
 class Cutter:
@@ -137,4 +147,6 @@ class Cutter:
         centre = round((tile.low_hz + tile.high_hz) / 2 / step_hz)
         chosen = (centre + np.arange(bins) - bins // 2) % points
         uncut = bins == points and recording.lead_in is None
-        return Band(self._spectra[points][..., chosen], centre * step_hz, step_hz, points, uncut)
+        core_share = ((tile.high_hz - tile.low_hz) / step_hz + 2) / bins
+        values = self._spectra[points][..., chosen]
+        return Band(values, centre * step_hz, step_hz, points, core_share, uncut)

@@ -12,10 +12,10 @@ DEAD_POWER = 1e-6
 RIDGE = 1e-12
 # With fewer noise samples than this for each channel, correlations cannot be told from chance.
 SAMPLES_PER_CORRELATION = 20
-# Gains are read from the tallest points of the spectrum, where the noise matters least.
-SIGNAL_SHARE = 0.02
-# The first quarter of an in vivo signal holds most of it.
-SIGNAL_DECAYS = 4.0
+# Gains are read from the peaks of the spectrum, under windows that suit narrow to broad lines.
+WINDOW_DECAYS = (3.0, 12.0, 48.0)
+# Noise makes a peak this many powers of e less often than once in a spectrum.
+PEAK_MARGIN = 5.0
 
 
 def noise_variances(signals: Complexes) -> Reals:
@@ -26,7 +26,7 @@ def noise_variances(signals: Complexes) -> Reals:
 def summing_gains(signals: Complexes) -> Complexes:
     """Eq. 5.37: relative gains that sum to one. They fail where the true gains sum to zero."""
     products = signals @ signals.conj().T
-    misfit = products / products.trace() - np.eye(len(signals))
+    misfit = products / (products.trace() or 1) - np.eye(len(signals))
     normal = misfit.conj().T @ misfit + RIDGE * np.eye(len(signals))
     gains = np.linalg.solve(normal, np.ones(len(signals)))
     return gains / gains.sum()
@@ -43,11 +43,11 @@ def average(weights: Complexes, channels: Complexes) -> Complexes:
     return np.tensordot(weights.conj(), channels, axes=1)
 
 
-def published_weights(signals: Complexes) -> Complexes:
-    """Weights from the gains and variances of sections 5.4 and 5.5."""
+def published_weights(signals: Complexes, variances: Reals) -> Complexes:
+    """Weights from the gains of section 5.4."""
     live = live_channels(signals)
     weights = np.zeros(len(signals), complex)
-    noise = np.diag(noise_variances(signals[live]) + _least_noise(signals))
+    noise = np.diag(variances[live] + _least_noise(signals))
     weights[live] = weights_for(summing_gains(signals[live]), noise)
     return weights
 
@@ -87,7 +87,7 @@ def _noise_covariance(signals: Complexes) -> Complexes:
     if _holds_signal(noise):
         # Differences of neighbours in the spectrum are free of all but the peaks themselves.
         steps = np.abs(np.diff(np.fft.fft(noise * np.hanning(count)))) ** 2
-        variances = np.median(steps, axis=1)
+        variances = np.median(steps, axis=1) / count
         return np.diag(variances + _least_noise(signals))
     covariance = noise @ noise.conj().T / count
     trust = count / (count + SAMPLES_PER_CORRELATION * channels)
@@ -103,11 +103,25 @@ def _holds_signal(noise: Complexes) -> bool:
 
 def _principal_gains(signals: Complexes, noise_covariance: Complexes) -> Complexes:
     colouring = np.linalg.cholesky(noise_covariance)
-    points = signals.shape[1]
-    weighted = signals * np.exp(-SIGNAL_DECAYS * np.arange(points) / points)
-    spectra = np.fft.fft(np.linalg.solve(colouring, weighted))
-    order = np.argsort(np.sum(np.abs(spectra) ** 2, axis=0))
-    tallest = spectra[:, order[-max(1, round(SIGNAL_SHARE * points)) :]]
-    gains = colouring @ np.linalg.eigh(tallest @ tallest.conj().T)[1][:, -1]
+    peaks = _peak_values(np.linalg.solve(colouring, signals))
+    # Gains fitted to noise would make its chance peaks add up to lines.
+    direction = (
+        np.linalg.eigh(peaks @ peaks.conj().T)[1][:, -1] if peaks.size else np.ones(len(peaks))
+    )
+    gains = colouring @ direction
     gains *= gains[np.abs(gains).argmax()].conj()
     return gains / np.linalg.norm(gains)
+
+
+def _peak_values(whitened: Complexes) -> Complexes:
+    """Each channel's spectrum at the points where all together stand out of the noise."""
+    channels, points = whitened.shape
+    rarity = np.log(points) + PEAK_MARGIN
+    least = 1 + np.sqrt(2 * rarity / channels) + rarity / channels  # a tail bound of χ²
+    found = []
+    for decays in WINDOW_DECAYS:
+        window = np.exp(-decays * np.arange(points) / points)
+        spectra = np.fft.fft(whitened * window / np.linalg.norm(window))
+        power = np.mean(np.abs(spectra) ** 2, axis=0)
+        found.append(spectra[:, power > least * max(1, np.quantile(power, 0.25))])
+    return np.concatenate(found, axis=1)

@@ -86,7 +86,9 @@ class _Windows:
         self.length = len(covariance)
         self.matrix = sliding_window_view(samples, self.length).T
         self.count = self.matrix.shape[1]
-        self.inverse = np.linalg.inv(covariance)
+        # `gain` reads one triangle, so rounding errors must be Hermitian too or they do not cancel.
+        inverse = np.linalg.inv(covariance)
+        self.inverse = (inverse + inverse.conj().T) / 2
 
     def response(self, dampings: Reals, alpha: float, size: int) -> Complexes:
         """`b`: the anti-diagonal sums of R⁻¹X, weighted for each row and transformed."""

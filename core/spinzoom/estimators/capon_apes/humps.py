@@ -9,7 +9,6 @@ import numpy as np
 from spinzoom.estimators.capon_apes.band import WIDEST_SHARE, Cutter, Tile
 from spinzoom.estimators.capon_apes.lines import listed_lines
 from spinzoom.estimators.capon_apes.regions import Region, detection_threshold, distinct_lines
-from spinzoom.estimators.capon_apes.rules import PHASE_TOLERANCE
 from spinzoom.estimators.capon_apes.search import find_humps
 from spinzoom.model.arrays import Complexes
 from spinzoom.model.fid import FEWEST_POINTS, Fid
@@ -23,7 +22,10 @@ WIDEST_SWEEP_SHARE = 0.08
 # The wings of lines that are not Lorentzian leave humps of up to this share of their area.
 LEAST_AREA_SHARE = 0.3
 # A hump must be known this well, the misfit around it included.
-MOST_WIDTH_ERROR = 0.1
+MOST_WIDTH_ERROR = 0.25
+# It must also be in phase with the lines around it.
+PHASE_TOLERANCE = np.radians(30)
+NEAR_WIDTHS = 5
 # A line has fallen below the rounding error after this many decay times.
 DECAYS_SUBTRACTED = 36
 
@@ -76,8 +78,11 @@ def _is_hump(line: Line, known: Sequence[Line], fine: Sequence[Region], fid: Fid
     above = [each for each in known if abs(each.ppm - line.ppm) * fid.mhz < line.width_hz]
     if line.amplitude < LEAST_AREA_SHARE * sum(each.amplitude for each in above):
         return False
-    together = sum(map(_complex_amplitude, above))
-    return abs(np.angle(_complex_amplitude(line) * np.conj(together))) < PHASE_TOLERANCE
+    near = [
+        each for each in known if abs(each.ppm - line.ppm) * fid.mhz < NEAR_WIDTHS * line.width_hz
+    ]
+    turn = np.angle(_complex_amplitude(line) * np.conj(sum(map(_complex_amplitude, near))))
+    return abs(turn) < PHASE_TOLERANCE
 
 
 def _signal_of(lines: Sequence[Line], fid: Fid, points: int) -> Complexes:

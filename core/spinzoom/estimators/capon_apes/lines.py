@@ -15,22 +15,21 @@ DECAYS_SEEN = 8
 LONGEST_FILTER = 24
 # Without loading APES takes a line that is not quite Lorentzian for interference, and cancels it.
 LOADING = 0.05
-# The misfit around a line acts on it like this many independent errors.
-MISFIT_FREEDOMS = 4
 # A line that does not decay is given this share of the resolution as its width.
 LEAST_WIDTH_BINS = 0.01
+FILTER_PASSBAND = 0.98
 
 
 def listed_lines(fit: PoleFit, fid: Fid, noise_variance: float) -> list[Line]:
-    band, count = fit.band, len(fit.poles)
-    doubts = np.tile(fit.noise_power + fit.local_misfits / MISFIT_FREEDOMS, 2)
-    errors = np.sqrt(np.abs(fit.covariance.diagonal()) * doubts / 2)
+    band, errors = fit.band, fit.errors
     widths_hz = np.maximum(band.to_width_hz(-fit.poles.real), LEAST_WIDTH_BINS * band.step_hz)
     hz, certain = band.to_hz(fit.poles.imag), rules.certain(fit)
+    # A digital filter bends the ends of the spectrum, and folds in what lies beyond them.
+    edge_hz = fid.sweep_hz / 2 * (1 if fid.lead_in is None else FILTER_PASSBAND)
     lines = []
-    for index in np.flatnonzero(rules.listable(fit)):
+    for index in np.flatnonzero(rules.listable(fit) & (np.abs(hz) <= edge_hz)).tolist():
         amplitude, width_hz = apes_amplitude(fit, index), float(widths_hz[index])
-        width_error_hz = float(band.to_width_hz(errors[count + index]))
+        width_error_hz = float(band.to_width_hz(fit.pole_errors[index]))
         lines.append(
             Line(
                 ppm=float(fid.to_ppm(hz[index])),

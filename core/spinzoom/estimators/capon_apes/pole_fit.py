@@ -10,7 +10,7 @@ from spinzoom.model.arrays import Complexes, Mask, Reals
 
 # The fit ends when a step gains less than this many noise powers, or this share of the misfit.
 LEAST_GAIN = 0.1
-LEAST_GAIN_SHARE = 3e-3
+LEAST_GAIN_SHARE = 0.01
 # Keeps the normal equations solvable when two poles meet.
 RIDGE = 1e-12
 FIRST_RESTRAINT = 1e-3
@@ -18,7 +18,11 @@ MOST_RESTRAINT = 1e3
 # Overlapping lines are expected to agree in phase this well. Left quite free, they would cancel
 # one another to mimic a shape. The expectation weighs as much as the noise and misfit around them.
 PHASE_SPREAD = np.radians(12)
+TIED_SEPARATION = 4.0
+# Noise alone keeps the energy of a residual within this many standard deviations of its mean.
 CHANCE_DEVIATIONS = 3.0
+# The misfit around a line acts on it like this many independent errors.
+MISFIT_FREEDOMS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +90,16 @@ class PoleFit:
         """Of the amplitudes' logarithms, then the poles, for unit noise power."""
         return _inverse(self._normal)
 
+    @cached_property
+    def errors(self) -> Reals:
+        """Standard errors of the parts of `covariance`, from the noise and the local misfit."""
+        doubts = np.tile(self.noise_power + self.local_misfits / MISFIT_FREEDOMS, 2)
+        return np.sqrt(np.abs(self.covariance.diagonal()) * doubts / 2)
+
+    @property
+    def pole_errors(self) -> Reals:
+        return self.errors[len(self.poles) :]
+
     def refined(self, steps: int) -> "PoleFit":
         """Levenberg-Marquardt steps in the poles and the logarithms of the amplitudes."""
         fit, restraint = self, FIRST_RESTRAINT
@@ -103,24 +117,24 @@ class PoleFit:
 
     def _stepped(self, restraint: float) -> "PoleFit":
         count, band = len(self.poles), self.band
-        normal = np.block(
-            [[self._normal.real, -self._normal.imag], [self._normal.imag, self._normal.real]]
-        )
+        real, imaginary = self._normal.real, self._normal.imag
+        normal = np.vstack([np.hstack([real, -imaginary]), np.hstack([imaginary, real])])
         slope = self._jacobian.conj() @ self.residual
         gradient = np.concatenate([slope.real, slope.imag])
         phases = slice(2 * count, 3 * count)
         normal[phases, phases] += np.diag(self._ties.sum(axis=1)) - self._ties
         gradient[phases] -= (self._ties * np.sin(2 * self._turns)).sum(axis=1) / 2
         normal[np.diag_indices_from(normal)] *= 1 + RIDGE + restraint
-        real, imaginary = np.linalg.solve(normal, gradient).reshape(2, -1)
-        growth, move = (real + 1j * imaginary).reshape(2, -1)
+        step = np.linalg.solve(normal, gradient).reshape(2, 2, count)
+        growth, move = step[0] + 1j * step[1]
         # The linear model holds for about one line width, and a factor of e in amplitude.
         shrink = np.maximum(1, np.maximum(np.abs(growth), np.abs(move) / self.half_widths))
         poles = self.poles + move / shrink
         # A little growth is allowed, so that an undamped line does not rest on the bound.
         dampings = np.clip(-poles.real, -1 / band.bins, 2 * band.widest_damping)
+        frequencies = np.clip(poles.imag, -2 * np.pi, 2 * np.pi)
         amplitudes = self.amplitudes * np.exp(growth / shrink)
-        return PoleFit(band, self.noise_power, 1j * poles.imag - dampings, amplitudes)
+        return PoleFit(band, self.noise_power, 1j * frequencies - dampings, amplitudes)
 
     def _cost(self, ties: Reals) -> float:
         return self.misfit + float(np.sum(ties * np.sin(self._turns) ** 2)) / 2
@@ -136,10 +150,10 @@ class PoleFit:
 
     @cached_property
     def _ties(self) -> Reals:
-        widths = self.half_widths
-        alike = 4 * np.outer(widths, widths) / np.add.outer(widths, widths) ** 2
+        inside = np.abs(self.poles.imag) < np.pi
+        nearness = np.outer(inside, inside) / (1 + (self.separations / TIED_SEPARATION) ** 4)
         doubt = self.noise_power + np.minimum.outer(self.local_misfits, self.local_misfits)
-        return alike / (1 + (self.separations / 2) ** 4) * doubt / (2 * PHASE_SPREAD**2)
+        return nearness * doubt / (2 * PHASE_SPREAD**2)
 
     @cached_property
     def _jacobian(self) -> Complexes:

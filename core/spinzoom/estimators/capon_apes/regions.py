@@ -14,8 +14,8 @@ from spinzoom.model.ppm_range import PpmRange
 from spinzoom.model.progress import Progress, silent
 
 # A line must explain this many noise powers more than the logarithm of the signal's length.
-# Noise alone then gives a line in about one of a thousand whole spectra.
-DETECTION_MARGIN = 12.0
+# Noise alone then gives a line in a few of a thousand whole spectra at most.
+DETECTION_MARGIN = 10.5
 # The noise is measured on about this share of the samples.
 NOISE_FREEDOMS_SHARE = 1 / 3
 # Two tiles place a line on their border a little differently, by up to this share of its width.
@@ -42,10 +42,13 @@ def detection_threshold(fid: Fid) -> float:
 
 
 def search_ranges(
-    fid: Fid, ranges: Sequence[PpmRange], points: int | None = None, progress: Progress = silent
+    survey: Survey,
+    ranges: Sequence[PpmRange],
+    points: int | None = None,
+    progress: Progress = silent,
 ) -> list[Region]:
     """`points` fixes how much of the signal is used."""
-    survey, cutter = Survey(fid), Cutter(fid)
+    fid, cutter = survey.fid, Cutter(survey.fid)
     limits_hz = [(fid.to_hz(each.low), fid.to_hz(each.high)) for each in ranges]
     tiles = [tile for limits in limits_hz for tile in survey.tiles(*limits, points)]
     regions = []

@@ -26,11 +26,25 @@ SHOULDER_SHARE = 0.45
 MISFIT_RATIO = 2.0
 # One that its neighbours could stand in for is still listed if it towers this far over the misfit.
 PROMINENCE = 30.0
+# In a band whose residual is this many times the noise, a line this far out of phase is suspect.
+INEXACT_MISFIT = 1.5
+STRAY_PHASE = np.radians(70)
+# A pole with this share of the widest width may be this many times as tall as the spectrum.
+BROAD_SHARE = 0.15
+OVERSHOOT = 1.3
+# No line grows, but noise can make one that hardly decays seem to.
+GROWTH_DEVIATIONS = 5.0
+# A hump under narrower lines is only their baseline if its width is known no better than this.
+VAGUE_WIDTH = 0.2
 
 
 def failing(fit: PoleFit, least_gain: float, final: bool) -> Mask:
     """The lines to drop next. Of failing neighbours only the weakest: the others may recover."""
-    weaker = _weaker(fit)
+    corrections = _corrections(fit)
+    if corrections.any():
+        return corrections
+    ranks = np.argsort(np.argsort(_contributions(fit)))
+    weaker = np.less.outer(ranks, ranks)
     failed = (fit.gains < least_gain) | overshadowed(fit)
     failed |= (_clashes(fit, final) & weaker).any(axis=1)
     return failed & ~((fit.separations < OVERLAPPING) & weaker.T & failed).any(axis=1)
@@ -39,10 +53,14 @@ def failing(fit: PoleFit, least_gain: float, final: bool) -> Mask:
 def listable(fit: PoleFit) -> Mask:
     """The lines to report. The rest stand for background, or for a misfit of narrower lines."""
     widths = fit.half_widths
-    narrower = np.greater.outer(widths, DISTINCT_WIDTHS * widths) & (fit.separations < OVERLAPPING)
     energies = np.abs(fit.amplitudes) ** 2 * np.sum(np.abs(fit.shapes) ** 2, axis=1)
-    prominent = (energies > PROMINENCE * fit.local_misfits) & ~narrower.any(axis=1)
-    return (-fit.poles.real < fit.band.widest_damping) & (_proven(fit) | prominent)
+    prominent = (energies > PROMINENCE * fit.local_misfits) & ~_narrower(fit).any(axis=1)
+    growing = fit.poles.real > GROWTH_DEVIATIONS * fit.pole_errors
+    heights = np.abs(fit.amplitudes) / widths
+    covered = ((fit.separations < OVERLAPPING) & np.less.outer(heights, heights)).any(axis=1)
+    dip = _stray(fit) & (covered | (_contributions(fit) < 0))
+    vague = _narrower(fit).any(axis=1) & (fit.pole_errors > VAGUE_WIDTH * widths)
+    return (_proven(fit) | prominent) & ~(_background(fit) | growing | dip | vague)
 
 
 def certain(fit: PoleFit) -> Mask:
@@ -53,7 +71,43 @@ def certain(fit: PoleFit) -> Mask:
     offsets = np.subtract.outer(fit.poles.imag, fit.poles.imag)
     wings = sizes / widths / (1 + (offsets / widths) ** 2) * (ratios < DISTINCT_WIDTHS)
     buried = wings.sum(axis=1) > 2 * wings.diagonal()
-    return _proven(fit) & ~buried & ~(minor & (ratios < UNRELATED_WIDTHS)).any(axis=1)
+    shoulder = (minor & (ratios < UNRELATED_WIDTHS)).any(axis=1)
+    small = sizes / widths < SHOULDER_SHARE * np.max(sizes / widths, initial=0)
+    return _proven(fit) & ~(buried | shoulder | (_stray(fit) & small))
+
+
+def _corrections(fit: PoleFit) -> Mask:
+    """Broad poles that only take back the wings of narrower lines, or that the baseline cancels."""
+    widths, band = fit.half_widths, fit.band
+    above = _narrower(fit) @ fit.amplitudes
+    opposed = np.abs(np.angle(fit.amplitudes * above.conj())) > STRAY_PHASE
+    opposed &= (np.abs(fit.amplitudes) < np.abs(above)) | _background(fit)
+    own = np.abs(fit.shapes)
+    excessive = np.abs(fit.amplitudes) * np.sum(own**3, axis=1) > OVERSHOOT * (
+        own**2 @ np.abs(band.values)
+    )
+    excessive &= widths > BROAD_SHARE * band.widest_damping
+    return (opposed | excessive) & (np.abs(fit.poles.imag) < np.pi)
+
+
+def _narrower(fit: PoleFit) -> Mask:
+    """For each line, the distinctly narrower ones that overlap it."""
+    widths = fit.half_widths
+    return np.greater.outer(widths, DISTINCT_WIDTHS * widths) & (fit.separations < OVERLAPPING)
+
+
+def _background(fit: PoleFit) -> Mask:
+    """Poles that help the baseline polynomial, which may cancel most of their amplitude."""
+    return (-fit.poles.real >= fit.band.widest_damping) | (np.abs(fit.poles.imag) > np.pi)
+
+
+def _stray(fit: PoleFit) -> Mask:
+    """Out of phase with the band's other lines, in a band that Lorentzians do not fit exactly."""
+    if fit.misfit < INEXACT_MISFIT * fit.band.bins * fit.noise_power:
+        return np.zeros(len(fit.poles), bool)
+    own = ~_background(fit) & (np.abs(fit.poles.imag) <= np.pi * fit.band.core_share)
+    together = np.sum((fit.amplitudes / fit.half_widths)[own])
+    return np.abs(np.angle(fit.amplitudes * together.conjugate())) > STRAY_PHASE
 
 
 def _width_ratios(fit: PoleFit) -> Reals:
@@ -65,12 +119,11 @@ def _proven(fit: PoleFit) -> Mask:
     return fit.gains > MISFIT_RATIO * fit.local_misfits
 
 
-def _weaker(fit: PoleFit) -> Mask:
-    """Orders lines by how much they add to the spectrum at their centres. Some take away."""
+def _contributions(fit: PoleFit) -> Reals:
+    """How much each line adds to the spectrum at its centre. Some take away."""
     centres = np.abs(np.subtract.outer(fit.poles.imag, fit.band.frequencies)).argmin(axis=1)
     own = fit.amplitudes * fit.shapes[np.arange(len(centres)), centres]
-    ranks = np.argsort(np.argsort((own * np.exp(-1j * np.angle(fit.band.values[centres]))).real))
-    return np.less.outer(ranks, ranks)
+    return (own * np.exp(-1j * np.angle(fit.band.values[centres]))).real
 
 
 def _clashes(fit: PoleFit, final: bool) -> Mask:
@@ -89,5 +142,6 @@ def overshadowed(fit: PoleFit, allowance: float = 1.0) -> Mask:
     """Compares a line's amplitude with what its matched filter takes in from the others."""
     widths, sizes = fit.half_widths, np.abs(fit.amplitudes)
     leaks = 2 * widths[:, None] / np.add.outer(widths, widths) / (1 + fit.separations**2)
+    leaks *= np.greater.outer(UNRELATED_WIDTHS * widths, widths) & ~_background(fit)
     np.fill_diagonal(leaks, 0)
     return allowance * sizes < SHADOW_SHARE * (leaks @ sizes)

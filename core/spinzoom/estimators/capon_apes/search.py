@@ -16,11 +16,12 @@ LONGEST_FILTER = 192
 # Loading makes Capon's peaks wide enough for a grid, and blind to small faults of line shape.
 LOADING = 1e-5
 FEWEST_SAMPLES = 48
-MOST_ROUNDS = 8
+MOST_ROUNDS = 6
+MOST_FAILED_ROUNDS = 2
 MOST_LINES = 90
 MOST_HUMPS = 12
-SEARCH_STEPS = 5
-FINAL_STEPS = 25
+SEARCH_STEPS = 4
+FINAL_STEPS = 20
 # A new line starts too small, because its neighbours have taken part of it.
 NEWCOMER_ALLOWANCE = 3.0
 # A peak on the grid may have only this share of the gain that its refined line will have.
@@ -45,8 +46,8 @@ def find_poles(band: Band, noise_power: float, threshold: float) -> PoleFit:
     fit = PoleFit(band, noise_power, np.zeros(0, complex), np.zeros(0, complex))
     if not len(_residual_peaks(fit, least_gain)):
         return fit
-    tried = _capon_peaks(band, noise_power, least_gain)
-    fit = _settled(fit.with_poles(tried), least_gain)
+    fit = _settled(fit.with_poles(_capon_peaks(band, noise_power, least_gain)), least_gain)
+    tried, failures = np.zeros(0, complex), 0
     for _ in range(MOST_ROUNDS):
         # Lines near the noise have no maximum in Capon's map, but show in what is left.
         peaks = _residual_peaks(fit, least_gain)
@@ -57,9 +58,10 @@ def find_poles(band: Band, noise_power: float, threshold: float) -> PoleFit:
         if len(grown.poles) == len(fit.poles):
             break
         grown = _settled(grown, least_gain)
-        if grown.misfit > fit.misfit - least_gain:
+        if grown.misfit < fit.misfit - least_gain:
+            fit = grown
+        elif (failures := failures + 1) == MOST_FAILED_ROUNDS:
             break
-        fit = grown
     return _settled(fit, least_gain, final=True)
 
 
@@ -85,7 +87,11 @@ def _capon_peaks(band: Band, noise_power: float, least_gain: float) -> Complexes
     dampings = _search_dampings(band)
     amplitudes = estimator.spectrum(samples, dampings, 4 * fast_size(len(samples)))
     gains = np.abs(amplitudes) ** 2 * _norms(dampings, band)[:, None] * band.points**2 / band.bins
-    return _peaks(gains, dampings, GRID_LOSS * least_gain)[:MOST_LINES]
+    poles = _peaks(gains, dampings, GRID_LOSS * least_gain)[:MOST_LINES]
+    # The map has ridges of noise at large dampings. A true broad line will show in the residual.
+    widths = band.half_widths(poles)
+    narrower = np.greater.outer(widths, rules.UNRELATED_WIDTHS * widths)
+    return poles[~(narrower & (band.separations(poles, poles) < rules.OVERLAPPING)).any(axis=1)]
 
 
 def _residual_peaks(fit: PoleFit, least_gain: float) -> Complexes:

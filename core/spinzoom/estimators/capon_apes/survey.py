@@ -18,43 +18,52 @@ NOISE_SPREAD = 2.0
 # Points above this times the noise power are left out of its mean.
 NOISE_CUTOFF = 5.0
 # An earlier stretch that is this much noisier than the last shows that a window was applied.
-WINDOWED_RATIO = 1.5
+WINDOWED_RATIO = 1.7
 WINDOW_TEST_PARTS = 8
+# The second differences of the logarithm of noise power are mostly twice this.
+ROUGHNESS = 1.0
 # Data without noise is given this share of its largest sample, for rounding errors.
 LEAST_NOISE = 1e-6
 # A peak shows that signal is left if its power is this far above the logarithm of the points
 # searched, which noise does once in 150 spectra. A false alarm only costs time.
 ALIVE_MARGIN = 5.0
 SHORTEST_STRETCH = 32
-# The cost of a tile grows with its bins and the square of its lines.
+BLUR_BINS = 8
 MOST_BINS = 2048
-MOST_PEAKS = 24
-FEWEST_SPLIT_BINS = 160
+# Capon resolves more, and the fit costs less, in a tile with few peaks or few bins.
+MOST_PEAKS_TIMES_BINS = 6000
+# The misfit of a line with this many times the power of another would swamp it in one tile.
+MOST_POWER_RATIO = 1e4
+FEWEST_SPLIT_BINS = 200
+# A tile is split for those reasons only where the signal is below this share of its most.
+QUIET_SHARE = 0.25
 MARGIN_SHARE = 0.25
-FEWEST_MARGIN_BINS = 40
+FEWEST_MARGIN_BINS = 56
 
 
 class Survey:
     def __init__(self, fid: Fid) -> None:
-        self._fid = fid
+        self.fid = fid
         self._stretches = _stretch_powers(fid.samples)
-        self._noise = _noise_profile(fid.samples, self._stretches)
-        self._peaks_hz = {end: self._peaks(power) for end, power in self._stretches.items()}
+        self.windowed = _noise_fades(fid.samples)
+        """Whether the signal has been apodised. Its noise is then taken from its start."""
+        noise = [_first_noise(self._stretches)] if self.windowed else _noise_profile(fid.samples)
+        self._noise = np.maximum(noise, (LEAST_NOISE * np.abs(fid.samples).max()) ** 2)
+        self._peaks = {end: self._peaks_of(power) for end, power in self._stretches.items()}
 
     def noise_variance(self, tile: Tile) -> float:
         """Of one complex sample, as the noise is in the tile."""
-        shares = np.array([tile.low_hz, tile.high_hz]) / self._fid.sweep_hz + 0.5
+        shares = np.array([tile.low_hz, tile.high_hz]) / self.fid.sweep_hz + 0.5
         first, last = np.clip(shares * len(self._noise), 0, len(self._noise) - 1).astype(int)
         return float(self._noise[first : last + 1].max())
 
     def tiles(self, low_hz: float, high_hz: float, points: int | None = None) -> Iterator[Tile]:
         """Tiles that cover a range in rising order, each as long in time as its lines last."""
         used = points or self._lifetime(low_hz, high_hz)
-        step_hz = self._fid.sweep_hz / used
+        step_hz = self.fid.sweep_hz / used
         bins = (high_hz - low_hz) / step_hz
-        crowded = max(self._peak_counts(low_hz, high_hz).values()) > MOST_PEAKS
-        if bins > MOST_BINS or (crowded and bins > FEWEST_SPLIT_BINS):
-            middle = self._quietest(low_hz, high_hz)
+        middle, quiet = self._quietest(low_hz, high_hz) if bins > FEWEST_SPLIT_BINS else (0, False)
+        if bins > MOST_BINS or (quiet and self._is_hard(low_hz, high_hz, bins)):
             yield from self.tiles(low_hz, middle, points)
             yield from self.tiles(middle, high_hz, points)
         else:
@@ -63,35 +72,57 @@ class Survey:
             )
 
     def _lifetime(self, low_hz: float, high_hz: float) -> int:
-        """The end of the last stretch with a peak; all samples if weak lines are all there can be."""
-        alive = [end for end, count in self._peak_counts(low_hz, high_hz).items() if count]
-        return max(alive, default=self._fid.points)
+        """The end of the last stretch with a peak. Without any, weak lines need every sample."""
+        points = self._last_alive(low_hz, high_hz)
+        # In a short stretch, narrow lines beside the range blur into what looks like a broad one.
+        while points:
+            blur_hz = BLUR_BINS * self.fid.sweep_hz / points
+            if self._last_alive(low_hz - blur_hz, high_hz + blur_hz) <= points:
+                return points
+            points = min(end for end in self._stretches if end > points)
+        return self.fid.points
 
-    def _peak_counts(self, low_hz: float, high_hz: float) -> dict[int, int]:
+    def _last_alive(self, low_hz: float, high_hz: float) -> int:
+        alive = [end for end, powers in self._powers(low_hz, high_hz).items() if len(powers)]
+        return max(alive, default=0)
+
+    def _is_hard(self, low_hz: float, high_hz: float, bins: float) -> bool:
+        return any(
+            len(powers) * bins > MOST_PEAKS_TIMES_BINS
+            or powers.max() > MOST_POWER_RATIO * powers.min()
+            for powers in self._powers(low_hz, high_hz).values()
+            if len(powers)
+        )
+
+    def _powers(self, low_hz: float, high_hz: float) -> dict[int, Reals]:
+        """Of the peaks in a range, for each stretch."""
         return {
-            end: int(np.searchsorted(hz, high_hz) - np.searchsorted(hz, low_hz))
-            for end, hz in self._peaks_hz.items()
+            end: powers[slice(*np.searchsorted(hz, [low_hz, high_hz]))]
+            for end, (hz, powers) in self._peaks.items()
         }
 
-    def _peaks(self, power: Reals) -> Reals:
+    def _peaks_of(self, power: Reals) -> tuple[Reals, Reals]:
         noise = self._noise[np.arange(len(power)) * len(self._noise) // len(power)]
-        tall = power > (math.log(self._fid.points) + ALIVE_MARGIN) * noise
+        tall = power > (math.log(self.fid.points) + ALIVE_MARGIN) * noise
         peaks = tall & (power >= np.roll(power, 1)) & (power >= np.roll(power, -1))
-        return (np.flatnonzero(peaks) - len(power) // 2) * self._fid.sweep_hz / len(power)
+        hz = (np.flatnonzero(peaks) - len(power) // 2) * self.fid.sweep_hz / len(power)
+        return hz, power[peaks]
 
-    def _quietest(self, low_hz: float, high_hz: float) -> float:
-        """The place in the middle half of a range that has the least signal near it."""
-        points = self._fid.points
-        first, last = (round((hz / self._fid.sweep_hz + 0.5) * points) for hz in (low_hz, high_hz))
-        quarter, reach = (last - first) // 4, max(1, (last - first) // 32)
-        places = np.arange(first + quarter, last - quarter)
-        activity = self._activity.take(places + reach, mode="clip") - self._activity[places - reach]
-        return (places[activity.argmin()] / points - 0.5) * self._fid.sweep_hz
+    def _quietest(self, low_hz: float, high_hz: float) -> tuple[float, bool]:
+        """The place near the middle of a range with the least signal, and whether it has little."""
+        points = self.fid.points
+        first, last = (round((hz / self.fid.sweep_hz + 0.5) * points) for hz in (low_hz, high_hz))
+        places, reach = np.arange(first, last), max(1, (last - first) // 24)
+        after, before = (self._activity.take(places + by, mode="clip") for by in (reach, -reach))
+        activity, end = after - before, len(places) // 5
+        best = end + activity[end:-end].argmin()
+        hz = (places[best] / points - 0.5) * self.fid.sweep_hz
+        return hz, activity[best] < QUIET_SHARE * activity.max()
 
     @cached_property
     def _activity(self) -> Reals:
         """Running sum of the spectrum's slope, which is low between lines whatever the phase."""
-        return np.cumsum(np.abs(np.diff(np.fft.fftshift(self._fid.transform()))))
+        return np.cumsum(np.abs(np.diff(np.fft.fftshift(self.fid.transform()))))
 
 
 def _stretch_powers(samples: Complexes) -> dict[int, Reals]:
@@ -108,18 +139,27 @@ def _power(samples: Complexes) -> Reals:
     return np.abs(np.fft.fftshift(np.fft.fft(samples * window))) ** 2 / (window @ window)
 
 
-def _noise_profile(samples: Complexes, stretches: dict[int, Reals]) -> Reals:
+def _noise_profile(samples: Complexes) -> Reals:
+    """The variance at the end of the signal, in blocks from the lowest frequency to the highest."""
     late = _power(samples[len(samples) // 2 :])
     count = np.clip(len(late) // NOISE_BLOCK_BINS, 1, MOST_NOISE_BLOCKS)
     blocks = np.array([_floor(block) for block in np.array_split(late, count)])
-    blocks = np.minimum(blocks, NOISE_SPREAD * np.median(blocks))
-    early = [_levels(power) for power in stretches.values() if len(power) >= NOISE_BLOCK_BINS]
-    # Lines raise some parts of an early spectrum, but a window raises all of it.
-    rises = [np.sort(levels / _levels(late))[1] for levels in early]
-    ratio = max(rises, default=1)
-    if ratio > WINDOWED_RATIO:
-        blocks = blocks * ratio
-    return np.maximum(blocks, (LEAST_NOISE * np.abs(samples).max()) ** 2)
+    return np.minimum(blocks, NOISE_SPREAD * np.median(blocks))
+
+
+def _noise_fades(samples: Complexes) -> bool:
+    """Lines raise some parts of an earlier spectrum, but a window raises all of it."""
+    quarter = len(samples) // 4
+    if quarter < 8 * WINDOW_TEST_PARTS:
+        return False
+    early, late = (_power(samples[at : at + quarter]) for at in (quarter // 2, 3 * quarter))
+    # Without any noise the spectrum's floor is the smooth wings of its lines, which fade too.
+    rough = np.median(np.abs(np.diff(np.log(early[::2] + np.finfo(float).tiny), 2))) > ROUGHNESS
+    return bool(rough and np.quantile(_levels(early) / _levels(late), 0.25) > WINDOWED_RATIO)
+
+
+def _first_noise(stretches: dict[int, Reals]) -> float:
+    return max(_floor(power) for power in stretches.values() if len(power) > SHORTEST_STRETCH)
 
 
 def _levels(power: Reals) -> Reals:

@@ -30,10 +30,18 @@ def alignment(frames: Complexes, sweep_hz: float, ignored: Mask) -> Complexes | 
         match = _match(frames, templates, times)
         if match is not None:
             drifts_hz, phases = match
-            drifts_hz -= drifts_hz.mean()
+            drifts_hz, phases = drifts_hz - drifts_hz.mean(), phases - _mean_phase(phases)
             factors = np.exp(-1j * (2 * np.pi * np.outer(drifts_hz, times) + phases[:, None]))
             aligned = frames * factors
     return factors
+
+
+def _mean_phase(phases: Reals) -> float:
+    """Which must not change, since the reference shares it. Of opposite frames the first counts."""
+    axis = np.angle(np.sum(np.exp(2j * phases))) / 2
+    along = np.cos(phases - axis)
+    sign = along.sum() if abs(along.mean()) > 0.5 else along[0]
+    return float(axis if sign > 0 else axis + np.pi)
 
 
 def _match(frames: Complexes, templates: Complexes, times: Reals) -> tuple[Reals, Reals] | None:

@@ -11,7 +11,7 @@ from spinzoom.estimators.invivo.phase_correction import correction_vector
 from spinzoom.model.arrays import Complexes, Mask
 from spinzoom.model.channels import Channels
 from spinzoom.model.errors import RefusedError
-from spinzoom.model.fid import Fid, Recording
+from spinzoom.model.fid import FEWEST_POINTS, Fid, Recording
 
 # Dwell times are stored in single precision, or rounded by a converter.
 SWEEP_TOLERANCE = 1e-3
@@ -19,13 +19,20 @@ FIELD_TOLERANCE = 1e-3
 # A carrier this near to water was set on it, and says best where water is at this temperature.
 ON_WATER_PPM = 0.25
 # Residual water changes from frame to frame, so frames are compared beyond this distance from it.
-WATER_WINGS_PPM = 0.5
+WATER_WINGS_PPM = 0.7
 # The phase of a reference that starts below this signal-to-noise ratio is mostly noise.
 LEAST_REFERENCE_SNR = 10.0
-# A correction that leaves less than this share of the lines' sharpness does not belong to them.
-LEAST_SHARPNESS = 0.7
-# Water with more than this share of the energy is the signal of interest, not a residue.
-UNSUPPRESSED_SHARE = 0.9999
+# If less than this share of the energy is not water, the water may not have been suppressed.
+UNSUPPRESSED_REST = 0.01
+
+WEAK_REFERENCE = "The water reference is too weak and was not used. Is it the right file?"
+CORRECTED_ALREADY = (
+    "The header says that eddy currents are corrected already, so the water reference was not used."
+)
+ALL_WATER = (
+    "Nearly all of the signal was water, which was removed. "
+    f"To measure water itself, give a range that includes {water.WATER_PPM} ppm."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +56,7 @@ def averaged(scan: Channels) -> Prepared:
 def as_published(scan: Channels) -> Prepared:
     """Chapter 3 for each coil on its own, then the weights of chapter 5."""
     signals, reference = scan.samples.mean(axis=1), _checked_reference(scan)
+    variances = channels.noise_variances(signals)
     if reference is not None:
         if reference.coils != scan.coils or reference.points < scan.points:
             raise RefusedError(
@@ -60,47 +68,39 @@ def as_published(scan: Channels) -> Prepared:
             vector = correction_vector(references[coil], scan.sweep_hz)
             clean = water.subtract_reference(signals[coil] * vector, references[coil] * vector)
             signals[coil] = clean * _back_to_water(scan, references[coil])
+            variances[coil] *= abs(vector[0]) ** 2
+        signals = signals[
+            :, : max(FEWEST_POINTS, int(water.SUBTRACTION_WINDOW_SHARE * scan.points))
+        ]
     steps = dict.fromkeys(("phase_corrected", "water_removed"), reference is not None)
-    return _prepared(scan, signals, channels.published_weights(signals), steps)
+    return _prepared(scan, signals, channels.published_weights(signals, variances), steps)
 
 
 def corrected(scan: Channels, keep_water: bool) -> Prepared:
     """Frames aligned, coils combined, eddy currents undone, water removed and the phase set."""
     warnings: list[str] = []
-    reference = _checked_reference(scan)
-    references = None if reference is None else _frame_mean(reference, suppressed=False)[0]
-    signals, aligned = _frame_mean(scan, suppressed=_shows_water(scan))
+    suppressed = _shows_water(scan) and scan.water_suppressed is not False
+    signals, aligned = _frame_mean(scan, suppressed)
+    references = _usable_references(scan, warnings)
     same_coils = references is not None and len(references) == scan.coils
-    if references is not None and not _is_strong(references):
-        warnings.append("The water reference is too weak and was not used. Is it the right file?")
-        references, same_coils = None, False
     weights = channels.robust_weights(signals, references if same_coils else None)
-    vector = None
     if references is not None:
         own_weights = weights if same_coils else channels.robust_weights(references)
-        vector = _correction(scan, channels.average(own_weights, references))
-        plain = channels.average(weights, signals)
-        if _sharpness(scan, plain * vector) < LEAST_SHARPNESS * _sharpness(scan, plain):
-            warnings.append(
-                "Correcting with the water reference widened the lines, so it was left out. "
-                "The data may be corrected already, or the reference may be of another voxel."
-            )
-            vector = None
-    if vector is not None:
-        signals = signals * vector
-    removed = _shows_water(scan) and not keep_water and scan.water_suppressed is not False
-    if removed:
-        signals, removed = _without_water(scan, signals, weights)
-    if vector is None or not same_coils:
-        signals = signals * np.exp(
-            -1j * absorption.common_phase(channels.average(weights, signals))
-        )
+        signals = signals * _correction(scan, channels.average(own_weights, references))
+    removed = suppressed and not keep_water
+    dry = _without_water(scan, signals, weights) if suppressed else signals
+    all_water = np.linalg.norm(dry) ** 2 < UNSUPPRESSED_REST * np.linalg.norm(signals) ** 2
+    if removed and all_water and scan.reference is None and not scan.water_suppressed:
+        warnings.append(ALL_WATER)
+    if not same_coils:
+        guide = channels.average(weights, signals if all_water and not removed else dry)
+        weights = weights * np.exp(1j * absorption.common_phase(guide, scan.sweep_hz))
     steps = {
         "frames_aligned": aligned,
-        "phase_corrected": vector is not None,
+        "phase_corrected": references is not None,
         "water_removed": removed,
     }
-    return replace(_prepared(scan, signals, weights, steps), warnings=warnings)
+    return replace(_prepared(scan, dry if removed else signals, weights, steps), warnings=warnings)
 
 
 def _prepared(scan: Channels, signals: Complexes, weights: Complexes, steps: dict) -> Prepared:
@@ -143,9 +143,20 @@ def _frame_mean(scan: Channels, suppressed: bool) -> tuple[Complexes, bool]:
     return np.einsum("cft,ft->ct", scan.samples, shares), factors is not None
 
 
-def _is_strong(references: Complexes) -> bool:
-    peaks = np.abs(references).max(axis=1) ** 2
-    return bool(peaks.sum() > LEAST_REFERENCE_SNR**2 * channels.noise_variances(references).min())
+def _usable_references(scan: Channels, warnings: list[str]) -> Complexes | None:
+    """The mean of the reference for each coil."""
+    reference = _checked_reference(scan)
+    if reference is None:
+        return None
+    if scan.eddy_corrected and not reference.eddy_corrected:
+        warnings.append(CORRECTED_ALREADY)
+        return None
+    references = _frame_mean(reference, suppressed=False)[0]
+    peak = np.linalg.norm(np.abs(references).max(axis=1))
+    if peak > LEAST_REFERENCE_SNR * np.linalg.norm([_noise_level(each) for each in references]):
+        return references
+    warnings.append(WEAK_REFERENCE)
+    return None
 
 
 def _correction(scan: Channels, reference: Complexes) -> Complexes:
@@ -188,25 +199,8 @@ def _near_water(scan: Channels) -> Mask:
     return np.abs(ppm - water.WATER_PPM) < WATER_WINGS_PPM
 
 
-def _sharpness(scan: Channels, samples: Complexes) -> float:
-    """Grows as the lines beside water get narrower, whatever their phase."""
-    if _shows_water(scan):
-        samples = samples - water.modelled_water(_fid(scan, samples))
-    spectrum = np.fft.fft(samples * absorption.half_hann(len(samples)), 2 * len(samples))
-    return float(np.linalg.norm(spectrum, 4) ** 4)
-
-
-def _without_water(
-    scan: Channels, signals: Complexes, weights: Complexes
-) -> tuple[Complexes, bool]:
-    combined = channels.average(weights, signals)
-    model = water.modelled_water(_fid(scan, combined))
-    energy = np.vdot(model, model).real
-    rest = combined - model
-    rest_energy = np.vdot(rest, rest).real - len(rest) * channels.noise_variances(rest[None])[0]
-    known = scan.water_suppressed or scan.reference is not None
-    if not energy or (not known and energy > UNSUPPRESSED_SHARE * (energy + rest_energy)):
-        return signals, False
-    # Each coil loses its share, and the shares add up to the whole in the weighted average.
+def _without_water(scan: Channels, signals: Complexes, weights: Complexes) -> Complexes:
+    """Each coil loses its share, and the shares add up to the whole in the weighted average."""
+    model = water.modelled_water(_fid(scan, channels.average(weights, signals)))
     shares = signals @ model.conj()
-    return signals - np.outer(shares / np.vdot(weights, shares), model), True
+    return signals - np.outer(shares / (np.vdot(weights, shares) or 1), model)

@@ -40,7 +40,7 @@ class TileMap:
         """The projected peak spectrum (6.2.3) as a list. Nothing has confirmed these lines."""
         peaks, tile = peak_spectrum(np.abs(self.values)), self.region.tile
         inside = (self.hz >= tile.low_hz) & (self.hz < tile.high_hz)
-        columns = np.flatnonzero(peaks.any(axis=0) & inside)
+        columns = np.flatnonzero(peaks.any(axis=0) & inside).tolist()
         return [self._line(peaks[:, column].argmax(), column, fid) for column in columns]
 
     def _line(self, row: np.intp, column: int, fid: Fid) -> Line:
@@ -73,8 +73,10 @@ def tile_map(
             values += weight.conjugate() * estimator.spectrum(signal[:count], dampings, size)
     frequencies = 2 * np.pi * np.fft.fftfreq(size)
     values *= np.exp(band.first_sample * np.subtract.outer(dampings, 1j * frequencies))
-    hz = band.to_hz(np.fft.fftshift(frequencies))
-    return TileMap(region, estimator, count, hz, widths_hz, np.fft.fftshift(values, axes=1))
+    hz, step_hz = band.to_hz(np.fft.fftshift(frequencies)), band.rate_hz / size
+    kept = (hz > region.tile.low_hz - 2 * step_hz) & (hz < region.tile.high_hz + 2 * step_hz)
+    values = np.fft.fftshift(values, axes=1)[:, kept].astype(np.complex64)
+    return TileMap(region, estimator, count, hz[kept], widths_hz, values)
 
 
 def _estimator(options: DecayOptions, band: Band, count: int) -> Estimator:

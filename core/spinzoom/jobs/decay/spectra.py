@@ -40,7 +40,12 @@ class Axis:
         width = ranges[-1].high - ranges[0].low
         wanted = fast_size(math.ceil(2 * width * fid.mhz * fid.duration_s))
         size = min(max(wanted, FEWEST_COLUMNS), MOST_COLUMNS)
-        return cls(ranges[-1].high, width / size, size)
+        # On the grid of a zero-filled transform, which programs assume of a Bruker spectrum.
+        window = fid.window
+        step = window.width / max(size, math.floor((size - 1) * window.width / width))
+        return cls(
+            window.high - math.floor((window.high - ranges[-1].high) / step) * step, step, size
+        )
 
     def nearest(self, ppm: Reals) -> Indices:
         return np.clip(np.rint((self.left_ppm - ppm) / self.step_ppm), 0, self.size - 1).astype(int)
@@ -104,7 +109,7 @@ def joined_map(
 
 
 def with_lines(surface: SpectrumMap, lines: Sequence[Line], axis: Axis) -> SpectrumMap:
-    """With each line's refined amplitude at the nearest point, since a peak's top is off the grid."""
+    """With each line's amplitude at the nearest point, since a peak's top is off the grid."""
     values = surface.values.copy()
     for line in lines:
         row = round((surface.top_hz - line.width_hz) / surface.step_hz)

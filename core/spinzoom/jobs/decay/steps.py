@@ -1,6 +1,6 @@
 """The `decay` job: lines with their widths and T2*, and the map that shows them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -11,10 +11,11 @@ from spinzoom.estimators.capon_apes.band import Cutter
 from spinzoom.estimators.capon_apes.channels import live_channels
 from spinzoom.estimators.capon_apes.humps import search_humps
 from spinzoom.estimators.capon_apes.regions import Region, distinct_lines, own_lines, search_ranges
+from spinzoom.estimators.capon_apes.survey import Survey
 from spinzoom.estimators.invivo import preparation
-from spinzoom.estimators.invivo.absorption import absorption_spectrum
+from spinzoom.estimators.invivo.absorption import windowed_spectrum
 from spinzoom.estimators.invivo.preparation import Prepared
-from spinzoom.estimators.invivo.water import WATER_PPM
+from spinzoom.estimators.invivo.water import WATER_PPM, is_water
 from spinzoom.formats import nifti_mrs
 from spinzoom.formats.source import Source
 from spinzoom.jobs.decay import spectra
@@ -53,13 +54,16 @@ def estimate(data: Fid | Channels, options: DecayOptions, progress: Progress = s
     fid, scan = _signal(data, options)
     ranges = fid.clip(options.ppm)
     points = _points_used(fid, options.duration_s)
-    regions = search_ranges(fid, ranges, points, part_of(progress, 0, SEARCH_SHARE))
+    survey = Survey(fid)
+    regions = search_ranges(survey, ranges, points, part_of(progress, 0, SEARCH_SHARE))
     lines = distinct_lines(regions, fid)
     if options.method == "refined":
         humps = search_humps(fid, ranges, regions)
         lines += [line for region in humps for line in region.lines]
         regions = humps + regions  # so that the finer maps are drawn over theirs
     lines = [line for line in lines if any(line.ppm in each for each in ranges)]
+    if scan and scan.steps.get("water_removed"):
+        lines = [line for line in lines if not is_water(line.ppm, line.width_hz / fid.mhz)]
     widths_hz = spectra.width_rows(lines, fid, options.max_width_hz)
     maps = _maps(regions, fid, scan, widths_hz, options, part_of(progress, SEARCH_SHARE, 1))
     axis = spectra.Axis.covering(ranges, fid)
@@ -79,7 +83,7 @@ def estimate(data: Fid | Channels, options: DecayOptions, progress: Progress = s
         ),
         references=(_measured(fid, phased=fid.phased or scan is not None),),
         lines=tuple(sorted(lines, key=lambda line: -line.ppm)),
-        warnings=(*(scan.warnings if scan else ()), *_warnings(lines, fid)),
+        warnings=(*(scan.warnings if scan else ()), *_warnings(lines, survey)),
         settings=_settings(options, fid, widths_hz, maps) | (scan.steps if scan else {}),
         details=_coil_details(scan) if scan else {},
     )
@@ -153,7 +157,7 @@ def _peaks(maps: Sequence[TileMap], fid: Fid, options: DecayOptions) -> list[Lin
 
 
 def _absorption(fid: Fid) -> Spectrum:
-    values = absorption_spectrum(fid.samples)
+    values = windowed_spectrum(fid.samples).real
     return spectra.fourier_spectrum("absorption", "absorption spectrum", values, fid)
 
 
@@ -163,16 +167,17 @@ def _measured(fid: Fid, phased: bool) -> Spectrum:
     return spectra.fourier_spectrum("measured", f"{kind} spectrum", values, fid)
 
 
-def _warnings(lines: Sequence[Line], fid: Fid) -> list[str]:
+def _warnings(lines: Sequence[Line], survey: Survey) -> Iterator[str]:
     if not lines:
-        return ["No line stands out of the noise in this range."]
-    lasting = sum(line.t2_star_s > fid.duration_s for line in lines)
-    if not lasting:
-        return []
-    return [
-        f"For {lasting} of the lines T2* is longer than the acquisition of {fid.duration_s:.3g} s, "
-        "and so is poorly known. Acquire for longer."
-    ]
+        yield "No line stands out of the noise in this range."
+    elif survey.windowed:
+        yield "The signal has been multiplied by a window, which adds to the width of every line."
+    duration_s = survey.fid.duration_s
+    if lasting := sum(line.t2_star_s > duration_s for line in lines):
+        yield (
+            f"For {lasting} of the lines T2* is longer than the acquisition of {duration_s:.3g} s, "
+            "and so is poorly known. Acquire for longer."
+        )
 
 
 def _settings(
