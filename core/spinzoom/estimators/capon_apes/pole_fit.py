@@ -1,6 +1,6 @@
 """Moves poles off the grid, to where their lines fit a band best."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,7 +18,13 @@ MOST_RESTRAINT = 1e3
 # Overlapping lines are expected to agree in phase this well. Left quite free, they would cancel
 # one another to mimic a shape. The expectation weighs as much as the noise and misfit around them.
 PHASE_SPREAD = np.radians(12)
+# Separations are in units of two lines' mean width.
+OVERLAPPING = 1.5
 TIED_SEPARATION = 4.0
+CROWD = 2.5
+# Poles this different in width do not shape one another, whatever their phases.
+UNRELATED_WIDTHS = 6.0
+WEIGHTY_SHARE = 0.7
 # Noise alone keeps the energy of a residual within this many standard deviations of its mean.
 CHANCE_DEVIATIONS = 3.0
 # The misfit around a line acts on it like this many independent errors.
@@ -47,6 +53,12 @@ class PoleFit:
             np.concatenate([self.poles, poles]),
             np.concatenate([self.amplitudes, amplitudes]),
         )
+
+    def in_phase(self) -> "PoleFit":
+        """Lines in a crowd get the phase of their sum, which is known far better than their own."""
+        crowded = self._nearness.sum(axis=1) > CROWD
+        common = np.abs(self.amplitudes) * np.exp(1j * np.angle(self._nearness @ self.amplitudes))
+        return replace(self, amplitudes=np.where(crowded, common, self.amplitudes))
 
     @cached_property
     def shapes(self) -> Complexes:
@@ -150,10 +162,17 @@ class PoleFit:
 
     @cached_property
     def _ties(self) -> Reals:
-        inside = np.abs(self.poles.imag) < np.pi
-        nearness = np.outer(inside, inside) / (1 + (self.separations / TIED_SEPARATION) ** 4)
+        sizes, widths = np.abs(self.amplitudes), self.half_widths
+        # A broad line that outweighs all on top of it is no mere correction to their shape.
+        weighty = sizes > WEIGHTY_SHARE * ((self.separations < OVERLAPPING) @ sizes - sizes)
+        free = np.greater.outer(widths, UNRELATED_WIDTHS * widths) & weighty[:, None]
         doubt = self.noise_power + np.minimum.outer(self.local_misfits, self.local_misfits)
-        return nearness * doubt / (2 * PHASE_SPREAD**2)
+        return self._nearness * ~(free | free.T) * doubt / (2 * PHASE_SPREAD**2)
+
+    @cached_property
+    def _nearness(self) -> Reals:
+        inside = np.abs(self.poles.imag) < np.pi
+        return np.outer(inside, inside) / (1 + (self.separations / TIED_SEPARATION) ** 4)
 
     @cached_property
     def _jacobian(self) -> Complexes:

@@ -6,18 +6,20 @@ poles on each. Such poles give themselves away by crowding, by their phases or b
 
 import numpy as np
 
-from spinzoom.estimators.capon_apes.pole_fit import PoleFit
+from spinzoom.estimators.capon_apes.pole_fit import (
+    OVERLAPPING,
+    UNRELATED_WIDTHS,
+    WEIGHTY_SHARE,
+    PoleFit,
+)
 from spinzoom.model.arrays import Mask, Reals
 
 # Separations are in units of two lines' mean width. Equal lines show a dip from 0.58 on.
 RESOLVED = 0.6
-OVERLAPPING = 1.5
 # Lines at one frequency are two if one is this many times wider.
 DISTINCT_WIDTHS = 2.5
 # Overlapping lines have one phase, whereas poles that shape a single line are far apart in it.
 PHASE_TOLERANCE = np.radians(50)
-# Poles this different in width do not shape one another, whatever their phases.
-UNRELATED_WIDTHS = 6.0
 # Poor shimming leaves bumps of up to this share of a line's own wings.
 SHADOW_SHARE = 0.1
 # It can also make a shoulder of up to this share of the line.
@@ -81,7 +83,7 @@ def _corrections(fit: PoleFit) -> Mask:
     widths, band = fit.half_widths, fit.band
     above = _narrower(fit) @ fit.amplitudes
     opposed = np.abs(np.angle(fit.amplitudes * above.conj())) > STRAY_PHASE
-    opposed &= (np.abs(fit.amplitudes) < np.abs(above)) | _background(fit)
+    opposed &= (np.abs(fit.amplitudes) < WEIGHTY_SHARE * np.abs(above)) | _background(fit)
     own = np.abs(fit.shapes)
     excessive = np.abs(fit.amplitudes) * np.sum(own**3, axis=1) > OVERSHOOT * (
         own**2 @ np.abs(band.values)

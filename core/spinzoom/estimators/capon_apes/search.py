@@ -8,7 +8,7 @@ from spinzoom.estimators.capon_apes import rules
 from spinzoom.estimators.capon_apes.band import Band
 from spinzoom.estimators.capon_apes.filterbank import Estimator
 from spinzoom.estimators.capon_apes.peaks import local_maxima
-from spinzoom.estimators.capon_apes.pole_fit import PoleFit
+from spinzoom.estimators.capon_apes.pole_fit import OVERLAPPING, UNRELATED_WIDTHS, PoleFit
 from spinzoom.model.arrays import Complexes, Mask, Reals
 
 # Longer filters resolve little more and cost the cube of their length.
@@ -46,7 +46,9 @@ def find_poles(band: Band, noise_power: float, threshold: float) -> PoleFit:
     fit = PoleFit(band, noise_power, np.zeros(0, complex), np.zeros(0, complex))
     if not len(_residual_peaks(fit, least_gain)):
         return fit
-    fit = _settled(fit.with_poles(_capon_peaks(band, noise_power, least_gain)), least_gain)
+    fit = _settled(
+        fit.with_poles(_capon_peaks(band, noise_power, least_gain)).in_phase(), least_gain
+    )
     tried, failures = np.zeros(0, complex), 0
     for _ in range(MOST_ROUNDS):
         # Lines near the noise have no maximum in Capon's map, but show in what is left.
@@ -90,8 +92,8 @@ def _capon_peaks(band: Band, noise_power: float, least_gain: float) -> Complexes
     poles = _peaks(gains, dampings, GRID_LOSS * least_gain)[:MOST_LINES]
     # The map has ridges of noise at large dampings. A true broad line will show in the residual.
     widths = band.half_widths(poles)
-    narrower = np.greater.outer(widths, rules.UNRELATED_WIDTHS * widths)
-    return poles[~(narrower & (band.separations(poles, poles) < rules.OVERLAPPING)).any(axis=1)]
+    narrower = np.greater.outer(widths, UNRELATED_WIDTHS * widths)
+    return poles[~(narrower & (band.separations(poles, poles) < OVERLAPPING)).any(axis=1)]
 
 
 def _residual_peaks(fit: PoleFit, least_gain: float) -> Complexes:
