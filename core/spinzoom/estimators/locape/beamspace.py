@@ -149,10 +149,14 @@ def _edge_sums(signal: Complexes, snapshots: int) -> tuple[Complexes, Complexes]
     The edges are R's first column and the row after its last, with a zero after the signal.
     """
     length = len(signal) - snapshots + 1
-    size = fast_length(len(signal) + 1)
-    whole = np.fft.fft(signal, size)
-    column = np.fft.ifft(whole * np.fft.fft(signal[:snapshots], size).conj())[: length + 1]
-    row = np.fft.ifft((whole - np.fft.fft(signal[:length], size)) * whole.conj())[: length + 1]
+    parts = np.zeros((3, fast_length(len(signal) + 1)), complex)
+    parts[0, : len(signal)] = signal
+    parts[1, :snapshots] = signal[:snapshots]
+    parts[2, length : len(signal)] = signal[length:]
+    whole, early, late = np.fft.fft(parts)
+    np.multiply(whole, early.conj(), out=parts[0])
+    np.multiply(late, whole.conj(), out=parts[1])
+    column, row = np.fft.ifft(parts[:2])[:, : length + 1]
     lags = np.arange(length + 1)
     drift, power = column + row, (2 * length - lags) * column - lags * row
     drift[length] /= 2

@@ -16,16 +16,15 @@ class FilterBank:
     def __init__(self, beamspace: Beamspace, part: slice) -> None:
         self.dampings = beamspace.dampings
         self._beamspace = beamspace
-        whitener = _inverse_factor(beamspace.covariance(part)).astype(complex, copy=False)
-        self._matched = whitener @ beamspace.matched(part)
+        whitener = _inverse_factor(beamspace.covariance(part))
+        self._matched = _product(whitener, beamspace.matched(part))
         self._conjugate = whitener.conj()
 
     def on_grid(self) -> tuple[Complexes, Complexes]:
         """At every frequency and every damping of the grid."""
         beams = self._conjugate.shape[-1]
-        steering = (
-            self._conjugate.reshape(-1, beams) @ self._beamspace.steering(self.dampings).conj()
-        )
+        steering = self._beamspace.steering(self.dampings).conj()
+        steering = _product(self._conjugate.reshape(-1, beams), steering)
         steering = steering.reshape(self._matched.shape)
         gain = self._beamspace.gain(self.dampings, self.dampings)
         return _dot(steering, self._matched) / (gain * overlap(steering, steering)), steering
@@ -39,7 +38,7 @@ class FilterBank:
         grid = self.dampings
         above = np.searchsorted(grid, dampings).clip(1, len(grid) - 1)
         share = (dampings - grid[above - 1]) / (grid[above] - grid[above - 1])
-        steering = self._conjugate[rows] @ self._beamspace.steering(dampings).conj()
+        steering = _product(self._conjugate[rows], self._beamspace.steering(dampings).conj())
         passed = gain = 0
         for node, weight in ((above - 1, 1 - share), (above, share)):
             matched = self._matched[rows[:, None], :, node].swapaxes(1, 2)
@@ -52,6 +51,11 @@ def overlap(left: Complexes, right: Complexes) -> Reals:
     """The real part of the scalar products over the beams."""
     products = _dot(left.view(float), right.view(float))
     return products[:, ::2] + products[:, 1::2]
+
+
+def _product(matrices: Complexes, vectors: Complexes) -> Complexes:
+    """Forward-backward matrices are real, and act on real and imaginary parts alike."""
+    return (matrices @ vectors.view(matrices.dtype)).view(complex)
 
 
 def _dot(left: Complexes, right: Complexes) -> Complexes:

@@ -12,7 +12,7 @@ from spinzoom.estimators.locape.setting import LocapeSetting
 from spinzoom.model.arrays import Complexes, Reals
 from spinzoom.model.errors import RefusedError
 
-CHUNK_ELEMENTS = 2**17
+CHUNK_ELEMENTS = 2**16
 """Frequencies are taken in runs whose matrices hold so many numbers, to stay near the cache."""
 
 MOST_BEAMS = 2048
