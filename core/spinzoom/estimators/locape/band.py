@@ -65,5 +65,5 @@ class BandTransform:
 def _lagrange(distances: Reals) -> Reals:
     """The weights of nodes one apart, for each row of distances from them."""
     apart = np.subtract.outer(np.arange(NODES), np.arange(NODES))
-    factors = distances[:, None, :] / np.where(apart, apart, 1)
-    return np.where(apart, factors, 1).prod(axis=2)
+    numerators = np.where(apart, distances[:, None, :], 1).prod(axis=2)
+    return numerators / np.where(apart, apart, 1.0).prod(axis=1)

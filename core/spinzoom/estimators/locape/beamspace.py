@@ -77,7 +77,7 @@ class Beamspace:
     def matched(self, part: slice) -> Complexes:
         """X̄ s_L* of eq. 15, as (frequencies, beams, dampings)."""
         last = self._last[part] * self._delay[part, None]
-        decays = np.exp(-np.outer([0, self.setting.snapshots], self.dampings))
+        decays = np.exp(-np.outer([0, self.setting.snapshots], self.dampings)).astype(complex)
         vectors = np.stack([self._first[part], -last], axis=2).reshape(-1, 2) @ decays
         vectors = vectors.reshape(*last.shape, -1)
         vectors += self._ends[part, None, :]
@@ -87,11 +87,12 @@ class Beamspace:
 
     def _transform_beams(self, signal: Complexes, grid: EvenGrid) -> None:
         length, snapshots = self._length, self.setting.snapshots
+        edges = _edge_sums(signal, snapshots)
         rows = np.zeros((6, length + 1), complex)
         rows[0, :length] = signal[:length]
         rows[1, : length - 1] = signal[snapshots:]
-        rows[2:4] = rows[:2] * (length - 1 - np.arange(length + 1))
-        rows[4:] = _edge_sums(signal, snapshots)
+        np.multiply(rows[:2], length - 1.0 - np.arange(length + 1), out=rows[2:4])
+        rows[4], rows[5] = edges
         self._norm = length * np.linalg.norm(rows[4]) + np.linalg.norm(rows[5])
 
         transform = BandTransform(grid, length + 1, np.pi * self.setting.beams / length)
@@ -157,7 +158,7 @@ def _edge_sums(signal: Complexes, snapshots: int) -> tuple[Complexes, Complexes]
     np.multiply(whole, early.conj(), out=parts[0])
     np.multiply(late, whole.conj(), out=parts[1])
     column, row = np.fft.ifft(parts[:2])[:, : length + 1]
-    lags = np.arange(length + 1)
+    lags = np.arange(length + 1.0)
     drift, power = column + row, (2 * length - lags) * column - lags * row
     drift[length] /= 2
     power[0] /= 2

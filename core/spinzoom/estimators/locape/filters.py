@@ -27,7 +27,7 @@ class FilterBank:
         steering = _product(self._conjugate.reshape(-1, beams), steering)
         steering = steering.reshape(self._matched.shape)
         gain = self._beamspace.gain(self.dampings, self.dampings)
-        return _dot(steering, self._matched) / (gain * overlap(steering, steering)), steering
+        return _dot(steering, self._matched) * (1 / (gain * overlap(steering, steering))), steering
 
     def between(self, rows: Indices, dampings: Reals) -> tuple[Complexes, Complexes]:
         """At some frequencies, each with a row of dampings of its own within an ascending grid.

@@ -32,7 +32,7 @@ def locape_surface(
     """
     signal, scale = _normalised(signal)
     banks = _filter_banks(signal, setting, frequencies, _checked(dampings))
-    return scale * np.concatenate([bank.on_grid()[0] for bank in banks]).T
+    return np.concatenate([scale * bank.on_grid()[0] for bank in banks]).T
 
 
 def locape_spectrum(
@@ -77,11 +77,11 @@ def _check_size(frequencies: int, beams: int) -> None:
 
 def _normalised(signal: Complexes) -> tuple[Complexes, float]:
     """The signal at a size whose fourth power cannot overflow, and the factor taken out."""
-    signal = np.asarray(signal, complex)
-    if signal.ndim != 1 or not np.isfinite(signal).all() or not signal.any():
+    parts = np.ascontiguousarray(signal, complex).view(float)
+    scale = float(np.abs(parts).max(initial=0))
+    if parts.ndim != 1 or not 0 < scale < np.inf:
         raise RefusedError("The signal must be a 1D array of finite numbers, not all zero.")
-    scale = float(np.abs(signal).max())
-    return signal / scale, scale
+    return (parts / scale).view(complex), scale
 
 
 def _checked(dampings: Reals) -> Reals:
