@@ -83,7 +83,7 @@ def jres_fid(
 
     `snr` is that of a one-proton singlet 1.2 Hz wide in the spectrum of the first increment.
     The field adds `broadening_hz` and `envelope` along t2 only. `phase_deg` is the phase at the
-    carrier and its rise over the sweep. `t1_noise` is the jitter of each increment's gain and phase.
+    carrier and its rise over the sweep. `t1_noise` is the jitter of the rows' gain and phase.
     """
     rng = np.random.default_rng(seed)
     t1, t2 = np.arange(shape[0]) / f1_sweep_hz, np.arange(shape[1]) / sweep_hz

@@ -1,7 +1,7 @@
 """Artefacts that look like multiplets.
 
 Under strong coupling, or if it is imperfect, the echo's pulse moves magnetisation from one line to
-another. So an artefact has no f2 of its own: each of its lines lies under a line of a true multiplet.
+another. So an artefact has no f2 of its own: each of its lines lies under one of a true multiplet.
 """
 
 from collections.abc import Sequence
@@ -45,7 +45,7 @@ def is_inner_artefact(signal: Signal, signals: Sequence[Signal]) -> bool:
     return any(
         signal.area < INNER_SHARE * parent.area
         and abs(parent.shift_hz - signal.shift_hz) > SAME_PLACE_HZ[1]
-        and _mostly(signal, _coincidences(signal, parent).any(axis=1))
+        and _mostly(signal, _borrowed(signal, parent))
         for parent in _near(signal, signals, PARENT_REACH_HZ)
     )
 
@@ -59,6 +59,10 @@ def _coincidences(signal: Signal, parent: Signal) -> Mask:
     """The signal's lines by the parent's."""
     reach_hz = np.clip(SAME_PLACE_SHARE * parent.ridges[0].f2_width_hz, *SAME_PLACE_HZ)
     return abs(signal.f2_hz[:, None] - parent.f2_hz) < reach_hz
+
+
+def _borrowed(signal: Signal, parent: Signal) -> Mask:
+    return np.asarray(_coincidences(signal, parent).any(axis=1))
 
 
 def _mostly(signal: Signal, chosen: Mask) -> bool:
@@ -78,7 +82,7 @@ def _could_cause(low: Signal, high: Signal, signal: Signal) -> bool:
     # With s = J / distance, the artefact of an AB system has s / (1 - s) of a parent's area.
     largest_hz = 2 * min(low.whole.spread_hz, high.whole.spread_hz)
     ratio = min(largest_hz / distance_hz, STRONGEST_COUPLING)
-    borrowed = _coincidences(signal, low).any(axis=1) | _coincidences(signal, high).any(axis=1)
+    borrowed = _borrowed(signal, low) | _borrowed(signal, high)
     return (
         off_middle_hz < MIDWAY_HZ + MIDWAY_SHARE * distance_hz
         and larger < UNEQUAL_PARENTS * smaller

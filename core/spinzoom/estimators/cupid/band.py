@@ -28,6 +28,8 @@ class Band:
     """Bins by shapes: what lines that are not fitted may add to each increment."""
     weights: Reals
     """For each bin, the thermal noise over all its noise, t1 noise and misfit included."""
+    glare: tuple[Reals | float, Reals | float] = (0.0, 0.0)
+    """For each bin, the least and the most noise that lines outside the model may add."""
     giant: Complexes | None = None
     """The course from increment to increment of a line that is projected out, of unit length."""
 
@@ -59,17 +61,6 @@ class Band:
 
     def weighted(self, weights: Reals) -> "Band":
         return replace(self, weights=weights)
-
-    def without(self, giants: Lines) -> "Band":
-        """Blind to these singlets, whatever their lineshape and their t1 noise.
-
-        The strongest one's course along t1 is taken from the data, and is removed from all bins.
-        Each one's shape along F2, and a small shift of it, is removed from all increments.
-        """
-        shapes = self.f2_shapes(giants.f2_poles)
-        tails = np.hstack([self.tails, shapes.T, self.f2_slopes(giants.f2_poles, shapes).T])
-        course = self.target @ self.seen_t2(shapes[abs(giants.amplitudes).argmax()]).conj()
-        return replace(self, tails=tails, giant=course / np.linalg.norm(course))
 
     def seen_t1(self, courses: Complexes) -> Complexes:
         """Rows of increments, freed of the giant."""

@@ -29,9 +29,11 @@ WORST_SHARE = 0.04
 NOISE_MARGIN = 1.3
 # What each parameter of free lines may have gained by fitting noise.
 PARAMETER_GAIN = 3.0
+# Lines this many times broader than usual tell as little of a multiplet's extent as weak ones.
+BLURRED_FACTOR = 4.0
 # Patterns are reported as they look with lines of at least this F1 width.
 ROUTINE_WIDTH_HZ = 2.0
-# Couplings are the same if they differ by less. Up to twice this, the fit must be good to part them.
+# Couplings are the same if they differ by less. Up to twice this, only a good fit parts them.
 SAME_COUPLING_HZ = 0.25
 # Two patterns are different answers if a coupling differs by more.
 OTHER_ANSWER_HZ = 0.8
@@ -58,19 +60,22 @@ class Pattern:
         return _resolved(self.ridge.spacings_hz, self.ridge.f1_width_hz)
 
 
-def find_pattern(band: Band, ridge: Ridge, residual: Complexes, usual_hz: float | None) -> Pattern:
+def find_pattern(
+    band: Band, ridge: Ridge, residual: Complexes, usual_hz: float, weak: bool
+) -> Pattern:
     """The simplest product of couplings that explains the ridge's trace.
 
-    `usual_hz` is given for a weak ridge, whose extent and F1 width are poorly known.
+    Free lines that are broader than `usual_hz` may each stand for several, so the search starts
+    from narrower ones. Of a `weak` ridge, lines may also have been missed.
     """
-    weak = usual_hz is not None
-    width_hz = min(ridge.f1_width_hz, usual_hz or np.inf)
+    weak = weak or ridge.f1_width_hz > BLURRED_FACTOR * usual_hz
+    width_hz = min(ridge.f1_width_hz, usual_hz if weak else max(usual_hz, ridge.f1_width_hz / 2))
     trace = trace_of(band, ridge, residual, width_hz)
     pattern = _search(trace, ridge, width_hz, weak)
-    if pattern.credible or weak or width_hz > ROUTINE_WIDTH_HZ:
+    if pattern.credible or weak or ridge.f1_width_hz > ROUTINE_WIDTH_HZ:
         return pattern
     # Very sharp lines show departures from first order that nobody would report.
-    coarse = _search(trace.blurred(ROUTINE_WIDTH_HZ - width_hz), ridge, width_hz, weak)
+    coarse = _search(trace.blurred(ROUTINE_WIDTH_HZ - ridge.f1_width_hz), ridge, width_hz, weak)
     return replace(coarse, exact=False, better=False) if coarse.credible else pattern
 
 

@@ -43,7 +43,9 @@ class Signal:
 
     @property
     def width_hz(self) -> float:
-        return float(self.ridges[0].f2_width_hz + np.ptp([r.shift_hz for r in self.ridges]))
+        """Of the pure shift peak, roughly."""
+        moment = sum(r.area * (r.shift_hz - self.shift_hz) ** 2 for r in self.ridges) / self.area
+        return float(self.ridges[0].f2_width_hz + 2 * moment**0.5)
 
 
 @dataclass(frozen=True, eq=False)

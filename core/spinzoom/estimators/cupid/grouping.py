@@ -13,10 +13,12 @@ from spinzoom.model.arrays import Mask, Reals
 
 # Lines lie on one ridge if their shifts differ by less than this share of the F2 width.
 SAME_SHIFT_SHARE, SAME_SHIFT_HZ = 0.25, (0.45, 2.0)
-# A line that is this many times broader than a ridge belongs to something else.
-OTHER_WIDTH = 4.0
+# A line that is this many times broader than a ridge, and this wide, belongs to something else.
+OTHER_WIDTH, BROAD_SIGNAL_HZ = 3.0, 8.0
 # The outermost line of a multiplet is its smallest coupling away from the next: at most this.
 OUTERMOST_STEP_HZ = 13.0
+# The lines of a multiplet lie within this many spreads of its centre. Others are strays.
+WIDEST_SPREADS = 2.5
 # What the misfit must rise by when a line is taken away: 4 standard deviations on a ridge, where
 # few places were tried, and 5.5 for a line on its own.
 ON_RIDGE_GAIN, LONE_GAIN = 16.0, 30.0
@@ -64,17 +66,26 @@ def _join(band: Band, hosts: list[Ridge], guest: Ridge) -> bool:
             if abs(guest.shift_hz - fold_hz - host.shift_hz) > same_shift_hz(host):
                 continue
             offsets_hz = guest.offsets_hz + fold_hz
-            alike = 1 / OTHER_WIDTH < guest.f2_width_hz / host.f2_width_hz < OTHER_WIDTH
-            if alike and (not fold_hz or _continues(host, offsets_hz)):
+            if _alike(host, guest) and (not fold_hz or _continues(host, offsets_hz)):
                 areas = np.concatenate([host.line_areas, guest.line_areas])
-                hosts[k] = host.with_lines(np.concatenate([host.offsets_hz, offsets_hz]), areas)
+                # Lines that are far too broad stand for several, which the sharper width brings out.
+                blurred = (
+                    host.f1_width_hz > OTHER_WIDTH * guest.f1_width_hz and len(guest.offsets_hz) > 2
+                )
+                model = guest if blurred and not fold_hz else host
+                hosts[k] = model.with_lines(np.concatenate([host.offsets_hz, offsets_hz]), areas)
                 return True
     return False
 
 
+def _alike(one: Ridge, other: Ridge) -> bool:
+    sharper, broader = sorted((one.f2_width_hz, other.f2_width_hz))
+    return broader < max(OTHER_WIDTH * sharper, BROAD_SIGNAL_HZ)
+
+
 def _continues(host: Ridge, offsets_hz: Reals) -> bool:
     """Whether these could be its outer lines, which were folded in from beyond the F1 sweep."""
-    extent_hz = abs(host.offsets_hz).max()
+    extent_hz = min(abs(host.offsets_hz).max(), WIDEST_SPREADS * host.spread_hz)
     return bool(abs(offsets_hz).max() < extent_hz + min(extent_hz, OUTERMOST_STEP_HZ))
 
 
@@ -83,7 +94,7 @@ def without_patches(band: Band, ridges: Sequence[Ridge], refined: bool) -> list[
 
     Only if they are `refined` can their phases and widths be held against them.
     """
-    ridges = [ridge for ridge in ridges if not (refined and _is_foot(ridge, ridges))]
+    ridges = [ridge for ridge in ridges if not (refined and is_foot(ridge, ridges))]
     if len(ridges) < 2:
         return list(ridges)
     lines = Lines.of(ridges)
@@ -105,7 +116,7 @@ def without_patches(band: Band, ridges: Sequence[Ridge], refined: bool) -> list[
     return [ridge for ridge, keep in zip(ridges, clear, strict=True) if keep]
 
 
-def _is_foot(ridge: Ridge, ridges: Sequence[Ridge]) -> bool:
+def is_foot(ridge: Ridge, ridges: Sequence[Ridge]) -> bool:
     """Whether it is a broad patch under sharper signals, and no broad signal of its own."""
     if ridge.f2_width_hz < NARROWEST_FOOT_HZ:
         return False
@@ -177,7 +188,7 @@ def _hidden(band: Band, ridges: Sequence[Ridge]) -> Mask:
     return (places < band.hz[0] - 2 * band.step_hz) | (places > band.hz[-1] + 2 * band.step_hz)
 
 
-def _without(index: int, sizes: Reals, inverse: Reals) -> tuple[Reals, Reals]:
+def _without(index: np.intp, sizes: Reals, inverse: Reals) -> tuple[Reals, Reals]:
     """A least-squares solution and its inverse matrix, with one unknown held at zero."""
     column = inverse[index] / inverse[index, index]
     return sizes - column * sizes[index], inverse - column[:, None] * inverse[index]

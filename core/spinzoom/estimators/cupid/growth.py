@@ -6,12 +6,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spinzoom.estimators.cupid.band import Band, energy
-from spinzoom.estimators.cupid.grouping import LONE_GAIN, gathered, heights, pruned, without_patches
+from spinzoom.estimators.cupid.grouping import (
+    BROAD_SIGNAL_HZ,
+    LONE_GAIN,
+    gathered,
+    heights,
+    pruned,
+    without_patches,
+)
 from spinzoom.estimators.cupid.pencil import with_amplitudes
 from spinzoom.estimators.cupid.refine import STIFFNESS, Restraints, refine
 from spinzoom.estimators.cupid.residual import SHADOW_SHARE, missing_lines, reweighted
 from spinzoom.estimators.cupid.ridge import Lines, Ridge
-from spinzoom.model.arrays import Reals
+from spinzoom.model.arrays import Complexes, Mask, Reals
 
 # After the phase correction, weak ridges are this close to absorption, in radians.
 PHASE_SCATTER = 0.15
@@ -23,8 +30,9 @@ MOST_LINES = 140
 BLURRED_SNR, BLURRED_FACTOR = 60.0, 2.0
 # A ridge may be two if it has this signal-to-noise ratio, and is too broad by this share.
 SPLIT_SNR, SPLIT_EXCESS = 50.0, 0.08
-# Two ridges must gain this many variances over one, and this share of its energy.
-SPLIT_GAIN, SPLIT_SHARE = 80.0, 1e-3
+MOST_DOUBLED_LINES = 10
+# Its parts must gain this many variances, and this share of its energy.
+SPLIT_GAIN, SPLIT_SHARE = 80.0, 5e-4
 # A step that gains less than this many variances, or this share of the misfit, is the last.
 SMALL_GAIN, SMALL_SHARE = 2.0, 5e-3
 
@@ -53,7 +61,7 @@ class Growth:
         """The pencil's plausible lines on ridges, refined."""
         # Lines far broader in F2 than in F1 follow t1 noise or the band's edges.
         widest_hz = 1.5 * lines.f1_widths_hz + self.restraints.broadening_hz[1]
-        lines = lines[lines.f2_widths_hz < widest_hz]
+        lines = lines[lines.f2_widths_hz < widest_hz] if self.add_lines else lines
         if not len(lines):
             return band, []
         lines = with_amplitudes(band, lines.f1_poles, lines.f2_poles)
@@ -78,33 +86,40 @@ class Growth:
                 break
         return band, ridges
 
-    def split(self, band: Band, ridges: list[Ridge]) -> list[Ridge]:
-        """Two shifts for each ridge that is too broad in F2, if they fit far better.
+    def split(self, band: Band, ridges: list[Ridge]) -> list[Ridge] | None:
+        """With ridges that are too broad taken apart, where that fits far better. None if none is.
 
-        Small couplings to 19F or 2H cause such pairs, and so do shifts that nearly coincide.
+        In F2 the cause is a small coupling to 19F or 2H, or two shifts that nearly coincide. In
+        F1 it is an unresolved coupling between protons.
         """
-        residual, result = band.residual(Lines.of(ridges)), []
+        residual, changed = band.residual(Lines.of(ridges)), False
+        result: list[Ridge] = []
         for ridge in ridges:
-            pair = self._halves(ridge) if band.rough_strength(ridge) > SPLIT_SNR else []
-            if pair:
-                own = band.model(Lines.of([ridge]))
-                alone = replace(band, values=(residual + own) / band.weights)
-                pair = self._refined(alone, pair)
-                left = alone.residual(Lines.of(pair))
-                gained = energy(residual) - energy(left) > max(
-                    SPLIT_GAIN, SPLIT_SHARE * energy(own)
-                )
-                if gained and len(_tidied(alone, pair)) == 2:
-                    result, residual = result + pair, left
-                    continue
-            result.append(ridge)
-        return result
+            strong = band.rough_strength(ridge) > max(SPLIT_SNR, self.minor_snr)
+            tries = filter(None, (self._halves(ridge), self._doubled(ridge)) if strong else ())
+            outcomes = (self._in_place_of(ridge, parts, band, residual) for parts in tries)
+            parts, residual = next(filter(None, outcomes), ([ridge], residual))
+            result += parts
+            changed |= parts[0] is not ridge
+        return result if changed else None
+
+    def _in_place_of(
+        self, ridge: Ridge, parts: list[Ridge], band: Band, residual: Complexes
+    ) -> tuple[list[Ridge], Complexes] | None:
+        """The parts, refined while all else is held, and the new residual, if they are worth it."""
+        own = band.model(Lines.of([ridge]))
+        alone = replace(band, values=(residual + own) / band.weights)
+        refined = self._refined(alone, parts)
+        left = alone.residual(Lines.of(refined))
+        if energy(residual) - energy(left) < max(SPLIT_GAIN, SPLIT_SHARE * energy(own)):
+            return None
+        return (refined, left) if len(_tidied(alone, refined)) == len(parts) else None
 
     @property
     def _usual_broadening_hz(self) -> float:
         return self.restraints.usual_broadening_hz or 0.0
 
-    def _clear(self, band: Band, lines: Lines) -> Reals:
+    def _clear(self, band: Band, lines: Lines) -> Mask:
         """Which lines stand clear of the noise, and of the t1 noise of taller ones."""
         tall = heights(band, lines)
         reach_hz = np.maximum(lines.f2_widths_hz, band.step_hz)
@@ -131,6 +146,22 @@ class Growth:
         half = replace(ridge, areas=ridge.areas / 2, f2_width_hz=width_hz)
         apart_hz = 0.6 * np.sqrt(excess_hz * width_hz)
         return [replace(half, shift_hz=ridge.shift_hz + side * apart_hz) for side in (-1, 1)]
+
+    def _doubled(self, ridge: Ridge) -> list[Ridge]:
+        """The ridge with two sharper lines for each of its own, or none if those are sharp."""
+        width_hz = ridge.f1_width_hz
+        if not BLURRED_FACTOR * self.usual_f1_width_hz < width_hz < BROAD_SIGNAL_HZ:
+            return []
+        if len(ridge.offsets_hz) > MOST_DOUBLED_LINES:
+            return []
+        offsets_hz = np.concatenate([ridge.offsets_hz + side * width_hz / 4 for side in (-1, 1)])
+        doubled = ridge.with_lines(offsets_hz, np.tile(ridge.line_areas, 2) * 0.45)
+        less_hz = width_hz / 4
+        return [
+            replace(
+                doubled, f1_width_hz=width_hz - less_hz, f2_width_hz=ridge.f2_width_hz - less_hz
+            )
+        ]
 
     def _settled(self, band: Band, ridges: list[Ridge]) -> tuple[Band, list[Ridge]]:
         if not ridges:

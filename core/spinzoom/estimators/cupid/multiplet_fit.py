@@ -5,41 +5,35 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from spinzoom.estimators.cupid.areas import true_areas
 from spinzoom.estimators.cupid.band import Band
 from spinzoom.estimators.cupid.couplings import Pattern, find_pattern
 from spinzoom.estimators.cupid.findings import RegionFit, Rejected, Signal
+from spinzoom.estimators.cupid.giants import blinded, giants_of, in_singlet_row, overshadowed
 from spinzoom.estimators.cupid.grouping import in_phase, symmetric
 from spinzoom.estimators.cupid.growth import Growth, near_absorption
 from spinzoom.estimators.cupid.pencil import guess_lines
 from spinzoom.estimators.cupid.pilots import Usual
 from spinzoom.estimators.cupid.refine import Errors, Restraints, standard_errors
 from spinzoom.estimators.cupid.regions import Region
-from spinzoom.estimators.cupid.residual import misfit_of, true_areas
+from spinzoom.estimators.cupid.residual import misfit_of, reweighted
 from spinzoom.estimators.cupid.ridge import Lines, Ridge
 from spinzoom.estimators.cupid.screening import (
     WEAK_SNR,
     fault_of,
     grouped,
     multiplet_fault,
-    shadow_fault,
 )
 
 # Beside the broadening that all lines share, one may have unresolved couplings to other nuclei.
 BROADENING_FACTOR, BROADENING_HZ = 2.0, 1.0
 # Left free, the first line found of a weak multiplet would spread over all the others.
 WIDENING = 2.0
-MOST_SPLITS, MOST_PATTERN_ROUNDS = 2, 2
+MOST_SPLITS, MOST_PATTERN_ROUNDS = 3, 2
 # If no bin is this many noises tall, the matched filter sees all that the pencil would.
 FAINT_BIN = 12.0
 # Signals below this share of a usual one, such as satellites, get fewer rounds of fitting.
 MINOR_SHARE = 0.02
-# A singlet is a giant, such as water, if it is this many times stronger than a usual
-# one, and strong enough that its t1 noise may exceed the thermal noise.
-GIANT_FACTOR, GIANT_SNR = 25.0, 2000.0
-# Radiation damping spreads a giant this far along F1.
-GIANT_ROW_HZ = 1.5
-# Above this share of a giant, a multiplet is clear of its t1 noise.
-GIANT_PART_SHARE = 0.1
 # A pattern that is found again has the same couplings within this.
 SAME_PATTERN_HZ = 0.3
 
@@ -64,53 +58,44 @@ def fit_multiplets(
         widening=WIDENING,
     )
     growth = Growth(restraints, usual.f1_width_hz, order is None, MINOR_SHARE * usual.snr)
-    fit = _fitted(band, region, order, growth)
-    signals, rejected = _sorted_out(fit, region, restraints, threshold_hz)
+    giants = giants_of(band, usual) if order is None else []
+    if giants:
+        fit, signals, rejected = _beside_giants(band, region, growth, threshold_hz, giants)
+    else:
+        faint = order is None and abs(band.target).max() < FAINT_BIN
+        fit = _fitted(band, region, Lines.of([]) if faint else guess_lines(band, order), growth)
+        signals, rejected = _sorted_out(fit, region, restraints, threshold_hz)
     residual, missed_share = misfit_of(fit.band, fit.ridges, (region.low_hz, region.high_hz))
-    giants = [ridge for ridge in fit.ridges if _is_giant(band, ridge, usual)]
-    if giants and order is None:
-        # Singlets share the giant's row of F1, so only the first fit can judge them.
-        blind = _fitted(band.without(Lines.of(giants)), region, order, growth)
-        beside, faulty = _sorted_out(blind, region, restraints, threshold_hz, giants)
-        signals = _merged(signals, beside, giants)
-        rejected = [each for each in rejected if _in_giants_row(each.ridge)]
-        rejected += [each for each in faulty if not _in_giants_row(each.ridge)]
     return RegionFit(
         signals=tuple(signals),
         rejected=tuple(rejected),
-        order=len(Lines.of(fit.ridges)),
+        order=len(Lines.of(fit.ridges)) + len(giants),
         residual=residual,
         missed_share=missed_share,
     )
 
 
-def _merged(
-    first: Sequence[Signal], blind: Sequence[Signal], giants: Sequence[Ridge]
-) -> list[Signal]:
-    """The giants and singlets of the first fit, and the multiplets of the one blind to giants."""
-    largest = GIANT_PART_SHARE * max(giant.area for giant in giants)
-    kept = [each for each in first if _in_giants_row(each.ridges[0]) or each.area > largest]
-    split = [each for each in blind if not _in_giants_row(each.ridges[0])]
-    large = [each.shift_hz for each in kept if not _in_giants_row(each.ridges[0])]
-    return kept + [s for s in split if all(abs(s.shift_hz - hz) > GIANT_ROW_HZ for hz in large)]
+def _beside_giants(
+    band: Band, region: Region, growth: Growth, threshold_hz: float, giants: Sequence[Signal]
+) -> tuple[_Fit, list[Signal], list[Rejected]]:
+    """The singlets from one fit, and the multiplets from another that is blind to all singlets."""
+    signals, rejected = [giant for giant in giants if region.owns(giant.shift_hz)], []
+    for to_row in (True, False):
+        blind = reweighted(blinded(band, giants, to_row), [], growth.usual_f1_width_hz)
+        fit = _fitted(blind, region, Lines.of([]), growth)
+        found, faulty = _sorted_out(fit, region, growth.restraints, threshold_hz, giants)
+        signals += [each for each in found if in_singlet_row(each.whole) != to_row]
+        # Out of phase, it is only the giant's t1 noise.
+        faulty = [each for each in faulty if in_phase(each.ridge)]
+        rejected += [each for each in faulty if in_singlet_row(each.ridge) != to_row]
+    return fit, signals, rejected
 
 
-def _in_giants_row(ridge: Ridge) -> bool:
-    return ridge.unsplit or ridge.spread_hz < GIANT_ROW_HZ
-
-
-def _is_giant(band: Band, ridge: Ridge, usual: Usual) -> bool:
-    least = max(GIANT_SNR, GIANT_FACTOR * usual.snr)
-    return ridge.unsplit and band.rough_strength(ridge) > least
-
-
-def _fitted(band: Band, region: Region, order: int | None, growth: Growth) -> _Fit:
-    faint = order is None and abs(band.target).max() < FAINT_BIN
-    lines = Lines.of([]) if faint else guess_lines(band, order)
+def _fitted(band: Band, region: Region, lines: Lines, growth: Growth) -> _Fit:
     band, ridges = growth.grown(*growth.started(band, lines))
     for _ in range(MOST_SPLITS):
         parted = growth.split(band, ridges)
-        if len(parted) == len(ridges):
+        if parted is None:
             break
         band, ridges = growth.grown(band, parted)
     patterns = _patterns(band, region, ridges, growth, {})
@@ -134,8 +119,9 @@ def _patterns(
         plain = len(ridge.offsets_hz) == 1 or not symmetric(ridge)
         if region.owns(ridge.shift_hz) and in_phase(ridge) and (partial or not plain):
             known = (found for old, found in earlier.items() if _still_holds(found, old, ridge))
-            usual_hz = growth.usual_f1_width_hz if partial else None
-            patterns[ridge] = next(known, None) or find_pattern(band, ridge, residual, usual_hz)
+            patterns[ridge] = next(known, None) or find_pattern(
+                band, ridge, residual, growth.usual_f1_width_hz, partial
+            )
     return patterns
 
 
@@ -164,21 +150,22 @@ def _sorted_out(
     region: Region,
     restraints: Restraints,
     threshold_hz: float,
-    giants: Sequence[Ridge] = (),
+    giants: Sequence[Signal] = (),
 ) -> tuple[list[Signal], list[Rejected]]:
     """The region's multiplets, and its other ridges."""
     if not any(region.owns(ridge.shift_hz) for ridge in fit.ridges):
         return [], []
     areas = true_areas(fit.band, fit.ridges)
+    finals = [r.scaled(area / r.area) for r, area in zip(fit.ridges, areas, strict=True)]
     errors = standard_errors(fit.band, fit.ridges, restraints)
     parts, rejected = [], []
-    for ridge, area, error in zip(fit.ridges, areas, errors, strict=True):
-        if not region.owns(ridge.shift_hz):
+    for ridge, final, error in zip(fit.ridges, finals, errors, strict=True):
+        if not region.owns(ridge.shift_hz) or overshadowed(ridge, giants):
             continue
-        if fault := fault_of(fit.band, ridge, fit.ridges) or shadow_fault(ridge, giants):
-            rejected.append(Rejected(ridge, fault))
+        if fault := fault_of(fit.band, final, finals):
+            rejected.append(Rejected(final, fault))
         else:
-            parts.append(_signal(ridge, area, error, fit.patterns.get(ridge)))
+            parts.append(_signal(ridge, final.area, error, fit.patterns.get(ridge)))
     signals = []
     for signal in grouped(parts, threshold_hz):
         if fault := multiplet_fault(signal):
@@ -191,7 +178,7 @@ def _sorted_out(
 def _signal(ridge: Ridge, area: float, errors: Errors, pattern: Pattern | None) -> Signal:
     if pattern and pattern.credible and pattern.better and ridge.spins is None:
         area = pattern.ridge.area  # It has the lines that the free ones left unresolved
-    final = replace(ridge, areas=ridge.areas * (area / ridge.area))
+    final = ridge.scaled(area / ridge.area)
     if ridge.unsplit and len(ridge.offsets_hz) == 1:  # A singlet's f1 is zero, whatever was fitted
         final = replace(
             final, shift_hz=ridge.shift_hz + ridge.offsets_hz[0], spacings_hz=0 * ridge.spacings_hz

@@ -43,7 +43,7 @@ def mdl_order(row: Complexes) -> int:
     points, columns = len(row), len(row) // 3
     hankel = np.lib.stride_tricks.sliding_window_view(row, columns)
     values = np.linalg.svd(hankel, compute_uv=False) + np.finfo(float).tiny
-    order = np.arange(columns // 2 + 1)
+    order = np.arange(columns)
     left = columns - order
     sums, log_sums = (np.cumsum(each[::-1])[::-1][order] for each in (values, np.log(values)))
     spread = left * np.log(sums / left) - log_sums
@@ -53,7 +53,7 @@ def mdl_order(row: Complexes) -> int:
 def signal_space(signal: Complexes, order: int | None = None, most: int = MOST_LINES) -> Complexes:
     """The leading left singular vectors, each as a small 2D array.
 
-    Without `order`, all whose singular values stand above the noise, so that every increment counts.
+    Without `order`, all whose singular values stand above the noise. So every increment counts.
     """
     hankel = _BlockHankel(signal)
     most = min(order or most, hankel.most_lines)

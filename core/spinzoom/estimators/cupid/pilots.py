@@ -26,7 +26,7 @@ USUAL_F1_WIDTHS_HZ = (0.4, 3.0)
 
 @dataclass(frozen=True)
 class Usual:
-    """A usual strong signal. The defaults are those of a small molecule on a well shimmed magnet."""
+    """A usual strong signal. The defaults are a small molecule's on a well shimmed magnet."""
 
     f1_width_hz: float = 0.8
     broadening_hz: float = 0.6
@@ -48,11 +48,16 @@ class Pilot:
         return (self.model.conj() * self.data).sum(axis=axis) / power, np.sqrt(power)
 
 
-def pilots_of(band: Band, low_hz: float, high_hz: float) -> list[Pilot]:
-    """The strong sharp ridges with shifts in this range."""
+def rough_fit(band: Band) -> list[Ridge]:
+    """The strongest ridges, whatever their phases."""
     growth = Growth(PILOT_RESTRAINTS, Usual.f1_width_hz)
     _, ridges = growth.started(band, guess_lines(band, most=PILOT_LINES))
-    ridges = ridges or growth.grown(band, [])[1]  # The matched filter sees more in dilute samples
+    return ridges or growth.grown(band, [])[1]  # The matched filter sees more in dilute samples
+
+
+def pilots_of(band: Band, low_hz: float, high_hz: float) -> list[Pilot]:
+    """The strong sharp ridges with shifts in this range."""
+    ridges = rough_fit(band)
     strengths = [strength(band, ridge) for ridge in ridges]
     fade, pilots = np.sqrt(sine_bell(len(band.hz))), []
     for ridge, snr in zip(ridges, strengths, strict=True):

@@ -50,7 +50,7 @@ def starts_for(trace: Trace, ridge: Ridge, width_hz: float, weak: bool) -> Reals
     norms = (weights * decay**2 * spreads_hz).astype("f4")
     starts = [np.zeros((1, MOST_SPINS))]
     # Each coupling adds at least one line, and a few lines may have been missed.
-    for ratios, curves, squares in _library()[: 2 + len(ridge.offsets_hz)]:
+    for ratios, curves, squares in _library()[: 2 + len(ridge.offsets_hz) + weak]:
         scores = (data.T @ curves) / np.sqrt(norms.T @ squares + np.float32(1e-30))
         wanted = min(STARTS_PER_COUNT, ratios.shape[1] + 1, len(ratios))
         best = np.argpartition(-scores.max(axis=0), wanted - 1)[:wanted]

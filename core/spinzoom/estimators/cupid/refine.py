@@ -15,6 +15,7 @@ from spinzoom.estimators.cupid.ridge import Lines, Ridge
 from spinzoom.model.arrays import Complexes, Reals
 
 BROADEST_HZ = 80.0
+LINE_REACH_HZ = 4.0
 # Gradients and pulses in the echo last a few milliseconds.
 USUAL_LAG_S, LONGEST_LAG_S = 0.002, 0.01
 # A strong ridge could buy any breach of a fixed restraint with its errors of shape. So restraints
@@ -162,7 +163,10 @@ class _Problem:
         for ridge, (first, spacings, areas) in zip(self._ridges, self.places, strict=True):
             longest_s = LONGEST_LAG_S if len(ridge.offsets_hz) > 1 else 0.0
             self.low[first + LAG], self.high[first + LAG] = -longest_s, longest_s
-            self.low[spacings], self.high[spacings] = -band.f1_sweep_hz, band.f1_sweep_hz
+            # A line of almost no area could otherwise leap across the band in one step.
+            reach_hz = LINE_REACH_HZ + ridge.f1_width_hz
+            self.low[spacings] = ridge.spacings_hz - reach_hz
+            self.high[spacings] = ridge.spacings_hz + reach_hz
             self.high[first + F1_WIDTH] = min(restraints.widening * ridge.f1_width_hz, BROADEST_HZ)
             self.low[areas] = restraints.least_area
 

@@ -1,6 +1,7 @@
 """Cutting the spectrum into regions that can be fitted one by one."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -16,8 +17,9 @@ CLEARANCE_HZ = 8.0
 # The cost of a region grows faster than its width, so wider ones are split.
 WIDEST_HZ = 180.0
 # A band reaches this far beyond its lines, to see their feet, and ends at the quietest place.
-MARGIN_HZ = (22.0, 40.0)
+MARGINS_HZ, USUAL_MARGIN_HZ = (14.0, 64.0), 28.0
 FEWEST_BINS = 24
+# A line is broad if a broad window shows it this many times better than the sharp one.
 BROAD_ADVANTAGE = 2.5
 # A giant is this many times taller than that quantile of the peaks.
 GIANT_FACTOR, TALL_QUANTILE = 25.0, 0.75
@@ -25,6 +27,7 @@ GIANT_FACTOR, TALL_QUANTILE = 25.0, 0.75
 SKIRT_SHARE, FAINTEST_SKIRT, SKIRT_REACH_HZ = 0.3, 25.0, 200.0
 # A tail below this share of the band's own tallest signal is lost in that signal's t1 noise.
 NEGLIGIBLE_TAIL = 4e-3
+# The area under a line of the skyline is about this many times its height.
 SKYLINE_WIDTH_HZ = 4.0
 # The skyline sums all increments, so a tail of this size on its scale is below the noise of one.
 FAINTEST_TAIL = 8.0
@@ -123,11 +126,15 @@ def _cuts(survey: Survey, shifts: Reals, low: float, high: float) -> list[float]
 
 
 def _band_limits(survey: Survey, low_hz: float, high_hz: float) -> tuple[float, float]:
-    margins = np.arange(*MARGIN_HZ)
+    """An edge that cuts through a multiplet leaves half of it to be fitted, which goes badly."""
+    margins, around = np.arange(*MARGINS_HZ), np.arange(-CLEARANCE_HZ, CLEARANCE_HZ + 1)
+    detour = 1 + ((margins - USUAL_MARGIN_HZ) / USUAL_MARGIN_HZ) ** 2
     limits = []
     for places in (low_hz - margins, high_hz + margins):
-        heights = np.interp(places[:, None] + np.arange(-3, 4), survey.hz, survey.skyline)
-        limits.append(float(places[heights.max(axis=1).argmin()]))
+        heights = np.interp(places[:, None] + around, survey.hz, survey.skyline).max(axis=1)
+        limits.append(
+            float(places[(np.sqrt(np.maximum(heights, PEAK_THRESHOLD)) * detour).argmin()])
+        )
     return limits[0], limits[1]
 
 
@@ -160,13 +167,18 @@ class Spectra:
             weights=np.ones(len(hz)),
         )
 
+    @cached_property
+    def _running_signal(self) -> tuple[Reals, Reals]:
+        """Places, and the signal summed up to each. Tails wrap round the ends of the spectrum."""
+        known = self._survey.hz
+        signal = np.maximum(self._survey.skyline - PEAK_THRESHOLD, 0) * (known[1] - known[0])
+        places = (known + self._fid.sweep_hz * np.array([[-1], [0], [1]])).ravel()
+        return places, np.r_[0, np.cumsum(np.tile(signal, 3), dtype=float)] / SKYLINE_WIDTH_HZ
+
     def _tails(self, hz: Reals) -> Reals:
         """A straight line, and as many curves as the signals outside need."""
-        step, known, skyline = hz[1] - hz[0], self._survey.hz, self._survey.skyline
-        limits = step * 2 ** np.arange(0, np.log2(self._fid.points), 0.5)
-        # Signal above the noise, summed up to each point and counted in lines of usual width.
-        running = np.r_[0, np.cumsum(np.maximum(skyline - PEAK_THRESHOLD, 0))]
-        running *= (known[1] - known[0]) / SKYLINE_WIDTH_HZ
+        step, (known, running) = hz[1] - hz[0], self._running_signal
+        limits = step * 2 ** np.arange(0, np.log2(self._fid.points / 2), 0.5)
         tails = []
         for edge, side in ((hz[0], -1), (hz[-1], 1)):
             marks = np.searchsorted(known, edge + side * np.r_[0, limits])

@@ -30,17 +30,6 @@ MOST_NEW_LINES = 12
 BROAD_HZ = 14.0
 # A broad line must explain this many times more than the sharp ones that it leaves.
 BROAD_ADVANTAGE = 3.0
-# A pattern that fits has its unresolved couplings, and needs little correction.
-PATTERN_LEEWAY = 0.005
-# Lines sharper than this have less room for unresolved couplings.
-HIDING_WIDTH_HZ = 1.8
-# A change of area fades out below this many of its standard errors.
-CHANGE_CERTAINTY = 1.5
-# How much broader the copies are that correct an area, in F1 widths.
-COPY_WIDTHS = (0.0, 1.0, 3.0)
-# A copy may have this share of a ridge's area. Below this signal-to-noise ratio it may have less,
-# since the noise would harm the area more than the lineshape does.
-SHAPE_LEEWAY, SHAPE_SNR = 0.3, 250.0
 
 
 def reweighted(band: Band, ridges: Sequence[Ridge], f1_width_hz: float) -> Band:
@@ -56,7 +45,9 @@ def reweighted(band: Band, ridges: Sequence[Ridge], f1_width_hz: float) -> Band:
         np.concatenate([measured[:1], measured, measured[-1:]]) ** 2, [0.25, 0.5, 0.25], "valid"
     )
     excess = np.sqrt(np.maximum(squares - NOISE_SCATTER**2, 0))
-    excess = np.clip(excess, LEAST_T1_NOISE * signal, MOST_T1_NOISE * signal)
+    excess = excess.clip(
+        LEAST_T1_NOISE * signal + band.glare[0], MOST_T1_NOISE * signal + band.glare[1]
+    )
     return band.weighted(1 / np.hypot(1, excess))
 
 
@@ -70,48 +61,10 @@ def misfit_of(
     return np.sqrt(energy(left) / noise), np.sqrt(max(energy(left) - noise, 0) / (data + noise))
 
 
-def true_areas(band: Band, ridges: Sequence[Ridge]) -> Reals:
-    """The areas if each ridge may decay in a way of its own.
-
-    Unresolved couplings make lines more Gaussian, and a Lorentzian fitted to such a line has too
-    much area. Broader copies of each ridge, of either sign, take up the difference.
-    """
-    if not ridges:
-        return np.empty(0)
-    copies, leeways = [], []
-    for ridge in ridges:
-        lines = Lines.of([ridge])
-        rate = np.pi * max(ridge.f1_width_hz, band.step_hz)
-        for more in COPY_WIDTHS:
-            copy = Lines(
-                lines.amplitudes, lines.f1_poles - more * rate, lines.f2_poles - more * rate
-            )
-            copies.append(band.model(copy).ravel())
-        leeways.append(_leeway(band, ridge))
-    design = np.array(copies).view(float)
-    gram = design @ design.T + np.diag(np.repeat(np.maximum(leeways, 1e-6), len(COPY_WIDTHS)) ** -2)
-    inverse, count = np.linalg.inv(gram), len(ridges)
-    shares = inverse @ (design @ band.residual(Lines.of(ridges)).ravel().view(float))
-    changes = shares.reshape(count, -1).sum(axis=1)
-    variances = inverse.reshape(count, len(COPY_WIDTHS), count, -1).sum(axis=(1, 3)).diagonal()
-    changes *= np.maximum(1 - CHANGE_CERTAINTY**2 * variances / (changes**2 + 1e-30), 0)
-    return np.array([ridge.area for ridge in ridges]) * (
-        1 + changes.clip(-SHAPE_LEEWAY, SHAPE_LEEWAY)
-    )
-
-
-def _leeway(band: Band, ridge: Ridge) -> float:
-    """The share of its area that each copy of a ridge may have."""
-    if ridge.spins:
-        return PATTERN_LEEWAY
-    room = min(ridge.f1_width_hz / HIDING_WIDTH_HZ, 1) ** 2
-    return SHAPE_LEEWAY * room * min(band.rough_strength(ridge) / SHAPE_SNR, 1)
-
-
 def missing_lines(
     band: Band, ridges: Sequence[Ridge], widths_hz: tuple[float, float]
 ) -> tuple[Lines, float]:
-    """Lines of these F1 and F2 widths in the residual, or one broad line, and the best one's SNR."""
+    """The residual's lines of these F1 and F2 widths, or a broad one, and the best one's SNR."""
     residual = band.residual(Lines.of(ridges))
     sharp, snr = _matches(band, ridges, residual, widths_hz)
     broad, broad_snr = _matches(

@@ -64,6 +64,9 @@ class Ridge:
         """Whether it shows no homonuclear coupling."""
         return self.spread_hz < max(self.f1_width_hz / 2, UNSPLIT_HZ)
 
+    def scaled(self, factor: float) -> "Ridge":
+        return replace(self, areas=self.areas * factor)
+
     def with_lines(self, offsets_hz: Reals, areas: Reals) -> "Ridge":
         return replace(self, spacings_hz=offsets_hz, areas=areas, spins=None)
 

@@ -7,7 +7,14 @@ import numpy as np
 
 from spinzoom.estimators.cupid.band import Band
 from spinzoom.estimators.cupid.findings import Signal
-from spinzoom.estimators.cupid.grouping import SAME_SHIFT_HZ, in_phase, strength, symmetric
+from spinzoom.estimators.cupid.grouping import (
+    BROAD_SIGNAL_HZ,
+    SAME_SHIFT_HZ,
+    in_phase,
+    is_foot,
+    strength,
+    symmetric,
+)
 from spinzoom.estimators.cupid.ridge import Ridge
 
 # Below this signal-to-noise ratio, lines of a multiplet may have been missed.
@@ -18,10 +25,13 @@ LEAST_CERTAINTY = 3.0
 # Ridges with one shift are two multiplets, such as a singlet within a doublet, if their spreads
 # differ by more than this.
 OTHER_SPREAD_HZ = 1.5
-# A part of a multiplet with more than this share, whose couplings differ by more, spoils its pattern.
+# A part of more than this share spoils a multiplet's pattern if its couplings differ by more.
 MINOR_SHARE, OTHER_COUPLING_HZ = 0.12, 0.8
-# Beside a giant that was projected out, up to this share of its area may be left.
-SHADOW_SHARE = 3e-4
+# A broad ridge below this share of the largest in its band may be what tails have left.
+BASELINE_SHARE = 0.02
+# Vibrations give a line sidebands of up to this share and this far away, in any phase. So a ridge
+# that might be one must be this close to absorption, in radians.
+SIDEBAND_SHARE, SIDEBAND_HZ, SIDEBAND_PHASE = 0.03, 30.0, 0.4
 
 
 def fault_of(band: Band, ridge: Ridge, ridges: Sequence[Ridge]) -> str | None:
@@ -29,11 +39,17 @@ def fault_of(band: Band, ridge: Ridge, ridges: Sequence[Ridge]) -> str | None:
     own = strength(band, ridge)
     if own < LEAST_SNR:
         return "too weak"
+    slight = ridge.area < BASELINE_SHARE * max(other.area for other in ridges)
+    if is_foot(ridge, ridges) or (slight and ridge.f2_width_hz > BROAD_SIGNAL_HZ):
+        return "baseline"
     reach_hz = ridge.f2_width_hz + ridge.spread_hz
     near = [r for r in ridges if abs(r.shift_hz - ridge.shift_hz) < reach_hz + r.spread_hz + 10]
     # What is left of a suppressed solvent has any phase, and is kept like any other signal.
     dominant = symmetric(ridge) and all(other.area <= ridge.area for other in near)
     if not in_phase(ridge) and not dominant:
+        return "out of phase"
+    taller = [r.area for r in ridges if abs(r.shift_hz - ridge.shift_hz) < SIDEBAND_HZ]
+    if ridge.area < SIDEBAND_SHARE * max(taller) and abs(np.sin(ridge.phase)) > SIDEBAND_PHASE:
         return "out of phase"
     return None
 
@@ -76,12 +92,3 @@ def multiplet_fault(signal: Signal) -> str | None:
     if not symmetric(signal.whole):
         return "not first order"
     return "too weak" if signal.area < LEAST_CERTAINTY * signal.area_error else None
-
-
-def shadow_fault(ridge: Ridge, giants: Sequence[Ridge]) -> str | None:
-    """A fault if the ridge may be what is left of a giant that was projected out."""
-    for giant in giants:
-        widths = abs(ridge.shift_hz - giant.shift_hz) / max(giant.f2_width_hz, 1.0)
-        if ridge.area < SHADOW_SHARE * giant.area / (1 + widths):
-            return "t1 noise of a far stronger signal"
-    return None

@@ -16,6 +16,9 @@ MOST_PEAKS = 600
 CLEAR_MAJORITY = 2.0
 # Bins this far above the median hold signal.
 SIGNAL_FACTOR = 8.0
+# A recovering signal starts at between these multiples of its last value, and keeps its phase so
+# that no row has more than this share of it in quadrature. A J-modulated one turns and decays.
+GROWN_FROM, LARGEST_TURN, ROWS_COMPARED = (-2.0, 0.5), 0.3, 7
 
 
 @dataclass(frozen=True)
@@ -44,17 +47,19 @@ def tilt_of(survey: Survey) -> Tilt:
     opposite &= abs(np.log(snr[:, None] / snr)) < np.log(STEEPEST_ROOF)
     across, along = f1[:, None] - f1, f2[:, None] - f2
     paired = [opposite & (abs(along - slope * across) < MIRROR_HZ) for slope in (1, -1, 0)]
+    # t1 noise stands upright too, but it is small beside the line that it comes from.
+    paired[2] &= snr > np.interp(f2, survey.hz, survey.skyline) / STEEPEST_ROOF
     return Tilt(*(float(np.sqrt(snr) @ each.any(axis=1)) for each in paired))
 
 
 def recovers(fid: JresFid) -> bool:
-    """Whether most signals grow, or change their sign for good, as in a T1 measurement."""
-    rows = fid.samples[[0, -2, -1]] * sine_bell(fid.points)
-    first, before, last = np.fft.fft(rows)
-    tall = abs(last) > SIGNAL_FACTOR * np.median(abs(last))
+    """Whether most signals grow or change sign without turning, as in a T1 measurement."""
+    chosen = np.linspace(0, len(fid.samples) - 1, ROWS_COMPARED).round().astype(int)
+    rows = np.fft.fft(fid.samples[chosen] * sine_bell(fid.points))
+    tall = abs(rows[-1]) > SIGNAL_FACTOR * np.median(abs(rows[-1]))
     if not tall.any():
         return False
-    first, before, last = first[tall], before[tall], last[tall]
-    settled = abs(np.angle(last * before.conj())) < 0.2
-    inverted = (abs(np.angle(-last * first.conj())) < 0.5) & (abs(last) > 0.5 * abs(first))
-    return bool(np.mean(settled & (inverted | (abs(last) > 2 * abs(first)))) > 0.6)
+    ratios = rows[:, tall] / rows[-1, tall]
+    unturned = abs(ratios.imag).max(axis=0) < LARGEST_TURN
+    grown = (GROWN_FROM[0] < ratios[0].real) & (ratios[0].real < GROWN_FROM[1])
+    return bool(np.mean(unturned & grown) > 0.5)

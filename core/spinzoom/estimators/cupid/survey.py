@@ -12,8 +12,9 @@ from spinzoom.model.fid import JresFid
 WINDOWS = ((0.03, 0.8, 0.8), (0.015, 5.0, 4.0), (0.005, 25.0, 25.0))
 # Noise alone passes this many standard deviations about once in a million points.
 PEAK_THRESHOLD = 5.3
-# A peak is at least this much taller than the valley on either side, or it is part of a skirt.
-PROMINENCE = 1.6
+# A peak is this many times and this many noises taller than the valley on either side, or it is
+# part of a skirt.
+PROMINENCE, PROMINENCE_NOISES = 1.6, 4.5
 VALLEY_REACH_HZ = 8.0
 # Noise is measured in blocks of bins. In most spectra more than this share of them is empty.
 NOISE_BLOCKS, EMPTY_SHARE = 64, 0.25
@@ -56,7 +57,8 @@ def survey(fid: JresFid, noise_hz: tuple[float, float] | None = None) -> Survey:
     scale = abs(fid.samples).max()
     samples = (fid.samples / scale).astype(np.complex64)
     noise = _noise(samples, fid.sweep_hz, noise_hz)
-    found, skylines = [], []
+    found: list[tuple[Reals, ...]] = []
+    skylines = []
     for rise_s, f2_width_hz, f1_width_hz in WINDOWS:
         heights = _heights(samples, fid, rise_s, f2_width_hz, f1_width_hz) / np.float32(noise)
         f1_hz, f2_hz = axis(len(heights), fid.f1_sweep_hz), axis(heights.shape[1], fid.sweep_hz)
@@ -133,7 +135,7 @@ def _maxima(heights: Reals, reach: int, sharp: bool) -> tuple[Indices, Indices]:
     kept = np.ones(len(tops), bool)
     for side in (steps, -steps):
         valley = heights[rows[:, None], (columns[:, None] + side) % size_2].min(axis=1)
-        kept &= tops > PROMINENCE * valley
+        kept &= tops > np.maximum(PROMINENCE * valley, valley + PROMINENCE_NOISES)
     tallest = heights[:, columns].max(axis=0)
     if sharp:
         kept &= (tops == tallest) | (tops > 3 * np.median(heights[:, columns], axis=0))

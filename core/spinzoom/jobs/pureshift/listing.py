@@ -7,6 +7,7 @@ import numpy as np
 
 from spinzoom.estimators.cupid.analysis import Analysis
 from spinzoom.estimators.cupid.findings import Rejected, Signal
+from spinzoom.estimators.cupid.grouping import in_phase
 from spinzoom.estimators.cupid.regions import Region
 from spinzoom.estimators.cupid.ridge import Lines
 from spinzoom.model.fid import JresFid
@@ -70,7 +71,8 @@ def details_of(
             {
                 "ppm": fid.to_ppm(float(each.ridge.shift_hz)),
                 "integral": float(each.ridge.area * analysis.unit),
-                "f1_hz": sorted(each.ridge.offsets_hz.tolist()),
+                "f1_hz": np.sort(each.ridge.offsets_hz).tolist(),
+                "f2_ppm": fid.to_ppm(each.ridge.shift_hz + np.sort(each.ridge.offsets_hz)).tolist(),
                 "reason": each.reason,
             }
             for each in sorted(rejected, key=lambda each: -each.ridge.shift_hz)
@@ -90,6 +92,13 @@ def warnings_of(fid: JresFid, analysis: Analysis, regions: Sequence[Region]) -> 
             f"The residual is far above the noise at {_listed([str(each) for each in poor[::-1]])}."
             " Weak signals may be missing there, and integrals are less accurate. "
             "Look at the residual."
+        )
+    turned = [s for s in analysis.signals if not in_phase(s.ridges[0]) and s.ridges[0].unsplit]
+    if turned:
+        places = [f"{fid.to_ppm(signal.shift_hz):.2f} ppm" for signal in turned[::-1]]
+        yield (
+            f"The signal at {_listed(places)} is out of phase, as a suppressed solvent's is. "
+            "Its integral means nothing. The option leave_out removes it."
         )
     if analysis.strongly_coupled_hz:
         pairs = [
