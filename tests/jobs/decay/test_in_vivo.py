@@ -136,6 +136,13 @@ def test_the_published_preparation():
         assert min(abs(line.ppm - ppm) for line in result.lines) < 0.02
 
 
+def test_the_dissertations_in_vivo_weighting_ends_the_map_where_it_gets_too_steep():
+    options = {"method": "capon", "beta_slope": -0.5, "max_width_hz": 100, "ppm": [(2.3, 1.7)]}
+    result = estimate(recorded(True), **options)
+    assert 10 < result.settings["tiles"][0]["max_width_hz"] < 100
+    assert min(abs(line.ppm - 2.01) for line in result.lines) < 0.01
+
+
 def test_spectrum_averaging_is_the_weighted_mean_of_the_coils_maps():
     options = {"method": "apes", "preparation": "none", "max_width_hz": 20, "duration_s": 0.25}
     scan = recorded(gains=(1, 1j), residual_water=0, noise=0.2)

@@ -140,7 +140,8 @@ def test_a_real_multiplet(real_data):
 def test_a_real_broad_line_beside_narrow_ones(real_data):
     lines = [each for each in real_lines(real_data, "aspirin/1", (8.5, 7.9)) if each.snr > 1000]
     assert lines[0].width_hz == pytest.approx(21, abs=3)
-    assert [each.width_hz < 1.2 for each in lines[1:]] == [True] * 4
+    assert len(lines) >= 5
+    assert all(each.width_hz < 1.2 and 8.0 < each.ppm < 8.06 for each in lines[1:])
 
 
 def test_real_carbon_fluorine_and_a_solid(real_data):

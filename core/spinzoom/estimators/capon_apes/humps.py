@@ -15,8 +15,12 @@ from spinzoom.model.fid import FEWEST_POINTS, Fid
 from spinzoom.model.lines import Line
 from spinzoom.model.ppm_range import PpmRange
 
+# The band is cut from so little of the signal that it has this many bins.
 BINS = 2048
+# The wings of a line as wide as the range reach this many ranges beyond it.
 MARGIN_RANGES = 2.0
+# A band that is hardly wider than the tiles would find nothing new.
+LEAST_WIDENING = 1.5
 # Anything wider than this share of the sweep may be the roll that faulty first samples cause.
 WIDEST_SWEEP_SHARE = 0.08
 # The wings of lines that are not Lorentzian leave humps of up to this share of their area.
@@ -38,7 +42,7 @@ def search_humps(fid: Fid, ranges: Sequence[PpmRange], regions: Sequence[Region]
         fine = [r for r in regions if r.tile.low_hz < high_hz and r.tile.high_hz > low_hz]
         margin_hz = MARGIN_RANGES * (high_hz - low_hz)
         span_hz = min(high_hz - low_hz + 2 * margin_hz, fid.sweep_hz)
-        if span_hz > 1.5 * min(region.band.rate_hz for region in fine):
+        if span_hz > LEAST_WIDENING * min(region.band.rate_hz for region in fine):
             points = min(max(round(BINS * fid.sweep_hz / span_hz), FEWEST_POINTS), fid.points)
             found.append(_search(fid, Tile(low_hz, high_hz, margin_hz, points), fine))
     return [region for region in found if region.lines]

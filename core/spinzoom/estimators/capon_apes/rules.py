@@ -16,6 +16,7 @@ from spinzoom.model.arrays import Mask, Reals
 
 # Separations are in units of two lines' mean width. Equal lines show a dip from 0.58 on.
 RESOLVED = 0.6
+CLEARLY_RESOLVED = 0.8
 # Lines at one frequency are two if one is this many times wider.
 DISTINCT_WIDTHS = 2.5
 # Overlapping lines have one phase, whereas poles that shape a single line are far apart in it.
@@ -57,12 +58,14 @@ def listable(fit: PoleFit) -> Mask:
     widths = fit.half_widths
     energies = np.abs(fit.amplitudes) ** 2 * np.sum(np.abs(fit.shapes) ** 2, axis=1)
     prominent = (energies > PROMINENCE * fit.local_misfits) & ~_narrower(fit).any(axis=1)
-    growing = fit.poles.real > GROWTH_DEVIATIONS * fit.pole_errors
     heights = np.abs(fit.amplitudes) / widths
     covered = ((fit.separations < OVERLAPPING) & np.less.outer(heights, heights)).any(axis=1)
     dip = _stray(fit) & (covered | (_contributions(fit) < 0))
-    vague = _narrower(fit).any(axis=1) & (fit.pole_errors > VAGUE_WIDTH * widths)
-    return (_proven(fit) | prominent) & ~(_background(fit) | growing | dip | vague)
+    underneath = (_narrower(fit) & (fit.separations < CLEARLY_RESOLVED)).any(axis=1)
+    vague = underneath & (fit.pole_errors > VAGUE_WIDTH * widths)
+    return (_proven(fit) | prominent) & ~(
+        _background(fit) | (_growing(fit) & _small(fit)) | dip | vague
+    )
 
 
 def certain(fit: PoleFit) -> Mask:
@@ -74,8 +77,19 @@ def certain(fit: PoleFit) -> Mask:
     wings = sizes / widths / (1 + (offsets / widths) ** 2) * (ratios < DISTINCT_WIDTHS)
     buried = wings.sum(axis=1) > 2 * wings.diagonal()
     shoulder = (minor & (ratios < UNRELATED_WIDTHS)).any(axis=1)
-    small = sizes / widths < SHOULDER_SHARE * np.max(sizes / widths, initial=0)
-    return _proven(fit) & ~(buried | shoulder | (_stray(fit) & small))
+    twins = (fit.separations < CLEARLY_RESOLVED) & (ratios < DISTINCT_WIDTHS)
+    doubtful_twin = (twins.sum(axis=1) > 1) & (fit.local_misfits > 0)
+    suspect = _growing(fit) | (_stray(fit) & _small(fit))
+    return _proven(fit) & ~(buried | shoulder | doubtful_twin | suspect)
+
+
+def _growing(fit: PoleFit) -> Mask:
+    return fit.poles.real > GROWTH_DEVIATIONS * fit.pole_errors
+
+
+def _small(fit: PoleFit) -> Mask:
+    heights = np.abs(fit.amplitudes) / fit.half_widths
+    return heights < SHOULDER_SHARE * np.max(heights, initial=0, where=~_background(fit))
 
 
 def _corrections(fit: PoleFit) -> Mask:

@@ -14,12 +14,19 @@ from spinzoom.model.arrays import Complexes, Mask, Reals
 # Longer filters resolve little more and cost the cube of their length.
 LONGEST_FILTER = 192
 # Loading makes Capon's peaks wide enough for a grid, and blind to small faults of line shape.
-LOADING = 1e-5
+# A fit can settle in a wrong place. If its lines leave too much unexplained, the next is tried.
+LOADINGS = (1e-5, 3e-4, 1e-6)
+MOST_UNLISTED_SHARE = 0.08
+# Differences have twice the noise power; the rest allows for its scatter.
+DIFFERENCE_NOISE = 3.0
+# Fewer samples leave too short a filter to null anything.
 FEWEST_SAMPLES = 48
+# Bounds on the work for one tile, which `survey` keeps far below that many lines.
 MOST_ROUNDS = 6
 MOST_FAILED_ROUNDS = 2
 MOST_LINES = 90
 MOST_HUMPS = 12
+# A few steps show which poles are worth keeping; the last fit runs until it settles.
 SEARCH_STEPS = 4
 FINAL_STEPS = 20
 # A new line starts too small, because its neighbours have taken part of it.
@@ -46,9 +53,30 @@ def find_poles(band: Band, noise_power: float, threshold: float) -> PoleFit:
     fit = PoleFit(band, noise_power, np.zeros(0, complex), np.zeros(0, complex))
     if not len(_residual_peaks(fit, least_gain)):
         return fit
-    fit = _settled(
-        fit.with_poles(_capon_peaks(band, noise_power, least_gain)).in_phase(), least_gain
+    tried_fits = []
+    for loading in LOADINGS:
+        start = fit.with_poles(_capon_peaks(band, noise_power, least_gain, loading)).in_phase()
+        tried_fits.append(_completed(_settled(start, least_gain), least_gain))
+        if _unlisted_share(tried_fits[-1]) < MOST_UNLISTED_SHARE:
+            break
+    return min(tried_fits, key=_unlisted_share)
+
+
+def _unlisted_share(fit: PoleFit) -> float:
+    """How much of the tile's structure the listable lines leave unexplained, beyond the noise."""
+    band = fit.band
+    core = np.abs(band.frequencies) <= np.pi * band.core_share
+    unlisted = ~rules.listable(fit) & (np.abs(fit.poles.imag) <= np.pi * band.core_share)
+    # Differences of neighbouring points show lines, and hardly any baseline.
+    left, whole = (
+        np.sum(np.abs(np.diff(values[core])) ** 2)
+        for values in (fit.without(unlisted).residual, band.values)
     )
+    return float((left - DIFFERENCE_NOISE * core.sum() * fit.noise_power) / (whole or 1))
+
+
+def _completed(fit: PoleFit, least_gain: float) -> PoleFit:
+    band = fit.band
     tried, failures = np.zeros(0, complex), 0
     for _ in range(MOST_ROUNDS):
         # Lines near the noise have no maximum in Capon's map, but show in what is left.
@@ -83,9 +111,9 @@ def _grown(fit: PoleFit, poles: Complexes) -> PoleFit:
     return grown.without(new & rules.overshadowed(grown, NEWCOMER_ALLOWANCE))
 
 
-def _capon_peaks(band: Band, noise_power: float, least_gain: float) -> Complexes:
+def _capon_peaks(band: Band, noise_power: float, least_gain: float, loading: float) -> Complexes:
     samples = band.samples[: lively_samples(band, noise_power)]
-    estimator = Estimator(usual_filter_length(len(samples)), loading=LOADING)
+    estimator = Estimator(usual_filter_length(len(samples)), loading=loading)
     dampings = _search_dampings(band)
     amplitudes = estimator.spectrum(samples, dampings, 4 * fast_size(len(samples)))
     gains = np.abs(amplitudes) ** 2 * _norms(dampings, band)[:, None] * band.points**2 / band.bins

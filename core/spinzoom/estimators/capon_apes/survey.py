@@ -28,7 +28,9 @@ LEAST_NOISE = 1e-6
 # searched, which noise does once in 150 spectra. A false alarm only costs time.
 ALIVE_MARGIN = 5.0
 SHORTEST_STRETCH = 32
+# A line shows this many bins away in the spectrum of a short stretch.
 BLUR_BINS = 8
+# Beyond this a tile is split even through a line, to bound the cost of its fit.
 MOST_BINS = 2048
 # Capon resolves more, and the fit costs less, in a tile with few peaks or few bins.
 MOST_PEAKS_TIMES_BINS = 6000
@@ -37,6 +39,7 @@ MOST_POWER_RATIO = 1e4
 FEWEST_SPLIT_BINS = 200
 # A tile is split for those reasons only where the signal is below this share of its most.
 QUIET_SHARE = 0.25
+# Lines just outside a tile are fitted too, since no polynomial follows their wings.
 MARGIN_SHARE = 0.25
 FEWEST_MARGIN_BINS = 56
 

@@ -14,6 +14,8 @@ from spinzoom.model.spectrum import SpectrumMap
 MOST_COLUMNS = 1024
 # Room beside the outermost lines, as a share of the whole range.
 PADDING_SHARE = 0.04
+# A few needles would otherwise leave the rest of the map white.
+BLACK_QUANTILE = 0.9999
 
 
 def draw(result: Result) -> Figure:
@@ -56,7 +58,9 @@ def _draw_map(axes: Axes, surface: SpectrumMap, shown: PpmRange) -> None:
         extent=(left, right, -surface.step_hz / 2, surface.top_hz + surface.step_hz / 2),
         aspect="auto",
         cmap="Greys",
-        norm=PowerNorm(0.6, vmin=0, vmax=1.2 * values.max() or 1),
+        norm=PowerNorm(
+            0.6, vmin=0, vmax=max(np.quantile(values, BLACK_QUANTILE), values.max() / 5) or 1
+        ),
     )
     axes.set(ylim=(0, surface.top_hz), ylabel="Line width / Hz")
     axes.set_title(surface.description, loc="left")

@@ -23,7 +23,7 @@ PICTURE_LOADING = 1e-4
 LONGEST_FILTER = 512
 # Weights may span this many powers of e over a filter or, if they grow, over the signal.
 MOST_WEIGHT_SPAN = 300.0
-MOST_GROWTH = 12.0
+MOST_GROWTH = 24.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,12 +61,11 @@ def tile_map(
     """The weighted average (eq. 5.19) of the maps of `signals`, cut like the region's band."""
     band = region.band
     count = len(band.samples) if options.duration_s else lively_samples(band, region.noise_power)
-    widths_hz = widths_hz[band.to_damping(widths_hz) <= band.widest_damping]
-    dampings = band.to_damping(widths_hz)
     if options.filter_s and not options.duration_s:
         count = min(max(count, round(3 * options.filter_s * band.rate_hz)), len(band.samples))
     estimator, size = _estimator(options, band, count), 2 * fast_size(band.bins)
-    _check_weights(estimator, count, dampings[-1])
+    widths_hz = widths_hz[: _usable_rows(estimator, count, band, widths_hz)]
+    dampings = band.to_damping(widths_hz)
     values = np.zeros((len(dampings), size), complex)
     for weight, signal in zip(weights, signals, strict=True):
         if weight and signal[:count].any():
@@ -101,13 +100,18 @@ def _estimator(options: DecayOptions, band: Band, count: int) -> Estimator:
     )
 
 
-def _check_weights(estimator: Estimator, count: int, widest: float) -> None:
-    for damping in (0.0, widest):
+def _usable_rows(estimator: Estimator, count: int, band: Band, widths_hz: Reals) -> int:
+    """The map ends where lines get too wide for the band, or the weights too steep."""
+    for row, damping in enumerate(band.to_damping(widths_hz)):
         beta = estimator.beta.at(damping)
         fitted = damping + 2 * (estimator.alpha.at(damping) if estimator.gamma is None else beta)
         growth = -min(fitted, 2 * beta) * count
-        if growth > MOST_GROWTH or fitted * estimator.filter_length > MOST_WEIGHT_SPAN:
+        steep = growth > MOST_GROWTH or fitted * estimator.filter_length > MOST_WEIGHT_SPAN
+        if steep and not row:
             raise RefusedError(
                 "The weights α or β change too steeply over this signal. "
-                "Choose them nearer to zero, or lower max_width_hz or duration_s."
+                "Choose them nearer to zero, or a shorter duration_s."
             )
+        if steep or damping > band.widest_damping:
+            return row
+    return len(widths_hz)

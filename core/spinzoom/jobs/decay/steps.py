@@ -26,6 +26,7 @@ from spinzoom.model.channels import Channels
 from spinzoom.model.errors import RefusedError
 from spinzoom.model.fid import FEWEST_POINTS, Fid
 from spinzoom.model.lines import Line
+from spinzoom.model.ppm_range import PpmRange
 from spinzoom.model.progress import Progress, part_of, silent
 from spinzoom.model.result import Result
 from spinzoom.model.spectrum import Spectrum
@@ -51,17 +52,11 @@ def read(dataset: Path, options: DecayOptions) -> Source[Any]:
 
 
 def estimate(data: Fid | Channels, options: DecayOptions, progress: Progress = silent) -> Result:
+    progress(0.0, "Preparing the signal")
     fid, scan = _signal(data, options)
     ranges = fid.clip(options.ppm)
-    points = _points_used(fid, options.duration_s)
     survey = Survey(fid)
-    regions = search_ranges(survey, ranges, points, part_of(progress, 0, SEARCH_SHARE))
-    lines = distinct_lines(regions, fid)
-    if options.method == "refined":
-        humps = search_humps(fid, ranges, regions)
-        lines += [line for region in humps for line in region.lines]
-        regions = humps + regions  # so that the finer maps are drawn over theirs
-    lines = [line for line in lines if any(line.ppm in each for each in ranges)]
+    regions, lines = _search(survey, ranges, options, part_of(progress, 0, SEARCH_SHARE))
     if scan and scan.steps.get("water_removed"):
         lines = [line for line in lines if not is_water(line.ppm, line.width_hz / fid.mhz)]
     widths_hz = spectra.width_rows(lines, fid, options.max_width_hz)
@@ -113,6 +108,20 @@ def _as_acquired(data: Signal, options: DecayOptions) -> Signal:
     points = max(int(np.flatnonzero(filled)[-1]) + 1, FEWEST_POINTS)
     carrier_ppm = data.carrier_ppm if options.carrier_ppm is None else options.carrier_ppm
     return replace(data, samples=data.samples[..., :points], carrier_ppm=carrier_ppm)
+
+
+def _search(
+    survey: Survey, ranges: Sequence[PpmRange], options: DecayOptions, progress: Progress
+) -> tuple[list[Region], list[Line]]:
+    """The published methods need the confirmed lines too, to know where and how wide to map."""
+    fid = survey.fid
+    regions = search_ranges(survey, ranges, _points_used(fid, options.duration_s), progress)
+    lines = distinct_lines(regions, fid)
+    if options.method == "refined":
+        humps = search_humps(fid, ranges, regions)
+        lines += [line for region in humps for line in region.lines]
+        regions = humps + regions  # so that the finer maps are drawn over theirs
+    return regions, [line for line in lines if any(line.ppm in each for each in ranges)]
 
 
 def _points_used(fid: Fid, duration_s: float | None) -> int | None:
@@ -189,6 +198,7 @@ def _settings(
         {
             "ppm": [fid.to_ppm(each.region.tile.high_hz), fid.to_ppm(each.region.tile.low_hz)],
             "duration_s": each.region.tile.points / fid.sweep_hz,
+            "max_width_hz": float(each.widths_hz[-1]),
             "map_duration_s": each.samples / each.region.band.rate_hz,
             "filter_s": each.estimator.filter_length / each.region.band.rate_hz,
         }
