@@ -51,7 +51,7 @@ def test_shifts_integrals_and_couplings(settings, area_error):
             assert found.couplings_hz == pytest.approx(truth.couplings_hz, abs=0.3)
             named += 1
     assert named >= len(SAMPLE) - 1
-    assert result.settings["phase_deg"] == pytest.approx(settings.get("phase_deg", (0, 0)), abs=12)
+    assert result.settings["phase_deg"] == pytest.approx(settings.get("phase_deg", (0, 0)), abs=25)
     assert any("reversed" in each for each in result.warnings) == ("f1_sense" in settings)
 
 

@@ -19,6 +19,8 @@ OTHER_WIDTH, BROAD_SIGNAL_HZ = 3.0, 8.0
 OUTERMOST_STEP_HZ = 13.0
 # The lines of a multiplet lie within this many spreads of its centre. Others are strays.
 WIDEST_SPREADS = 2.5
+# Lines this many F1 widths apart do not disturb one another's phases.
+CLEAR_WIDTHS = 3.0
 # What the misfit must rise by when a line is taken away: 4 standard deviations on a ridge, where
 # few places were tried, and 5.5 for a line on its own.
 ON_RIDGE_GAIN, LONE_GAIN = 16.0, 30.0
@@ -78,8 +80,17 @@ def _join(band: Band, hosts: list[Ridge], guest: Ridge) -> bool:
     return False
 
 
-def _alike(one: Ridge, other: Ridge) -> bool:
-    sharper, broader = sorted((one.f2_width_hz, other.f2_width_hz))
+def clear_of(ridge: Ridge, offsets_hz: Reals) -> Mask:
+    """Which of these offsets lie well apart from all lines of the ridge."""
+    gaps_hz = abs(offsets_hz[:, None] - ridge.offsets_hz).min(axis=1)
+    return gaps_hz > CLEAR_WIDTHS * max(ridge.f1_width_hz, 1.0)
+
+
+def _alike(host: Ridge, guest: Ridge) -> bool:
+    opposite = math.cos(host.phase - guest.phase) < -math.cos(IN_PHASE)
+    if opposite and clear_of(host, guest.offsets_hz).all():
+        return False  # Such as the outer lines of a strong coupling artefact
+    sharper, broader = sorted((host.f2_width_hz, guest.f2_width_hz))
     return broader < max(OTHER_WIDTH * sharper, BROAD_SIGNAL_HZ)
 
 

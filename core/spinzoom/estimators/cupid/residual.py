@@ -10,6 +10,7 @@ from spinzoom.estimators.cupid.grouping import (
     LONE_GAIN,
     ON_RIDGE_GAIN,
     OUT_OF_PHASE_DOUBT,
+    clear_of,
     same_shift_hz,
 )
 from spinzoom.estimators.cupid.ridge import Lines, Ridge
@@ -23,6 +24,8 @@ LEAST_T1_NOISE, MOST_T1_NOISE = 0.003, 0.05
 NOISE_SCATTER = 1.25
 # A new line off all ridges must be this tall beside the fitted signal in its bins.
 SHADOW_SHARE = 0.03
+# A negative one, as strong coupling gives, must be this many times taller still.
+NEGATIVE_DOUBT = 2.5
 # The side lobes of a new line reach this share of its height, and fall off beyond this distance.
 SIDE_LOBE_SHARE, SIDE_LOBE_HZ = 0.25, 10.0
 MOST_NEW_LINES = 12
@@ -101,12 +104,16 @@ def _matches(
     fitted = decay * (band.target - residual) @ filters[:, columns]
     shadows = SHADOW_SHARE * abs(np.fft.fft(fitted, size, axis=0)).max(axis=0)
     tall = abs(scores[rows, columns])
-    positive = scores[rows, columns].real > np.cos(IN_PHASE) * tall
-    kept = (tall**2 > LONE_GAIN) & (tall > shadows * np.where(positive, 1, OUT_OF_PHASE_DOUBT))
+    cosines, limit = scores[rows, columns].real / tall, np.cos(IN_PHASE)
+    doubts = np.where(
+        cosines > limit, 1, np.where(cosines < -limit, NEGATIVE_DOUBT, OUT_OF_PHASE_DOUBT)
+    )
+    kept = (tall**2 > LONE_GAIN) & (tall > shadows * doubts)
     for ridge in ridges:
-        in_phase = (scores[rows, columns] * np.exp(-1j * ridge.phase)).real
+        along = (scores[rows, columns] * np.exp(-1j * ridge.phase)).real
         on_ridge = abs(lines.shifts_hz - ridge.shift_hz) < same_shift_hz(ridge)
-        kept[on_ridge] = (in_phase > np.maximum(np.sqrt(ON_RIDGE_GAIN), tall / 2))[on_ridge]
+        on_ridge &= (along > 0) | ~clear_of(ridge, lines.f1_hz)
+        kept[on_ridge] = (along > np.maximum(np.sqrt(ON_RIDGE_GAIN), tall / 2))[on_ridge]
     order = np.flatnonzero(kept)[np.argsort(-tall[kept])]
     away = abs(lines.f2_hz[order, None] - lines.f2_hz[order[:MOST_NEW_LINES]]) / SIDE_LOBE_HZ
     lobes = SIDE_LOBE_SHARE * tall[order[:MOST_NEW_LINES]] / np.maximum(away, 1)

@@ -36,17 +36,15 @@ SIDEBAND_SHARE, SIDEBAND_HZ, SIDEBAND_PHASE = 0.03, 30.0, 0.4
 
 def fault_of(band: Band, ridge: Ridge, ridges: Sequence[Ridge]) -> str | None:
     """Why the ridge is no part of a multiplet, if it is none."""
-    own = strength(band, ridge)
-    if own < LEAST_SNR:
+    largest = max(other.area for other in ridges)
+    if strength(band, ridge) < LEAST_SNR:
         return "too weak"
-    slight = ridge.area < BASELINE_SHARE * max(other.area for other in ridges)
+    slight = ridge.area < BASELINE_SHARE * largest
     if is_foot(ridge, ridges) or (slight and ridge.f2_width_hz > BROAD_SIGNAL_HZ):
         return "baseline"
-    reach_hz = ridge.f2_width_hz + ridge.spread_hz
-    near = [r for r in ridges if abs(r.shift_hz - ridge.shift_hz) < reach_hz + r.spread_hz + 10]
     # What is left of a suppressed solvent has any phase, and is kept like any other signal.
-    dominant = symmetric(ridge) and all(other.area <= ridge.area for other in near)
-    if not in_phase(ridge) and not dominant:
+    solvent = ridge.unsplit and ridge.area == largest
+    if not in_phase(ridge) and not solvent:
         return "out of phase"
     taller = [r.area for r in ridges if abs(r.shift_hz - ridge.shift_hz) < SIDEBAND_HZ]
     if ridge.area < SIDEBAND_SHARE * max(taller) and abs(np.sin(ridge.phase)) > SIDEBAND_PHASE:
