@@ -66,9 +66,10 @@ def test_errors_match_the_scatter():
     assert np.sqrt(np.mean(np.square(scores), axis=0)) == pytest.approx(1, abs=0.45)
 
 
-def test_weak_multiplets_beside_huge_unsteady_water():
+@pytest.mark.parametrize("width_hz", [1.5, 0.7])
+def test_weak_multiplets_beside_huge_unsteady_water(width_hz):
     weak = [FirstOrder(3.334, 1, [9]), FirstOrder(3.40, 1, [7, 3]), FirstOrder(3.1, 1), *NEIGHBOURS]
-    result = run([FirstOrder(3.33, 3000, width_hz=1.5), *weak], snr=200, t1_noise=0.01)
+    result = run([FirstOrder(3.33, 3000, width_hz=width_hz), *weak], snr=200, t1_noise=0.01)
     assert len(result.multiplets) == len(weak) + 1
     for truth in weak:
         found = nearest(result, truth.ppm)

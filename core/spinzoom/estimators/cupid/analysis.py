@@ -15,7 +15,7 @@ from spinzoom.estimators.cupid.multiplet_fit import fit_multiplets
 from spinzoom.estimators.cupid.phase import Phase, shared_phase
 from spinzoom.estimators.cupid.pilots import Pilot, pilots_of, usual_signal
 from spinzoom.estimators.cupid.published import fit_published
-from spinzoom.estimators.cupid.regions import Region, Spectra, find_regions, given_region
+from spinzoom.estimators.cupid.regions import Bands, Region, find_regions, given_region
 from spinzoom.estimators.cupid.survey import Survey
 from spinzoom.model.fid import JresFid
 from spinzoom.model.progress import Progress, part_of
@@ -49,6 +49,8 @@ class Analysis:
     """Everything is in order of rising frequency."""
 
     fits: dict[Region, RegionFit]
+    regions: tuple[Region, ...]
+    """Those of the fitted regions that lie in the ranges."""
     signals: tuple[Signal, ...]
     rejected: tuple[Rejected, ...]
     strongly_coupled_hz: tuple[Limits, ...]
@@ -77,22 +79,23 @@ def analyse(
         pilots = _pilots(fid, survey, found, choices, part_of(progress, 0, CALIBRATION_SHARE))
         distortion = shared_distortion(fid, pilots, correct=not choices.published)
         phase = choices.phase or shared_phase(pilots, distortion, fid.sweep_hz)
-        spectra = Spectra(distortion.removed_from(fid), survey, choices.f1_sense, phase)
+        bands = Bands(distortion.removed_from(fid), survey, choices.f1_sense, phase)
         threshold_hz = choices.threshold_hz or _threshold_hz(fid, choices.published)
         usual = usual_signal(pilots, distortion.added_hz)
         fit = fit_published if choices.published else partial(fit_multiplets, usual=usual)
         # The longest fits go first, so that none is left to run alone at the end.
         regions = sorted(_wanted_regions(survey, found, choices), key=partial(_ease, survey))
-        tasks = [partial(fit, spectra.band(r), r, choices.order, threshold_hz) for r in regions]
+        tasks = [partial(fit, bands.band(r), r, choices.order, threshold_hz) for r in regions]
         outcomes = run(tasks, part_of(progress, CALIBRATION_SHARE, 1))
     fits = dict(sorted(zip(regions, outcomes, strict=True), key=lambda pair: pair[0].low_hz))
     signals, rejected, pairs = _screened(list(fits.values()), choices)
     return Analysis(
         fits=fits,
+        regions=tuple(region for region in fits if _touches(region, choices, 0.0)),
         signals=tuple(sorted(signals, key=lambda signal: signal.shift_hz)),
         rejected=tuple(sorted(rejected, key=lambda each: each.ridge.shift_hz)),
         strongly_coupled_hz=tuple(sorted(pairs)),
-        unit=spectra.unit,
+        unit=bands.unit,
         phase=phase,
         distortion=distortion,
         threshold_hz=threshold_hz,
@@ -103,12 +106,12 @@ def _pilots(
     fid: JresFid, survey: Survey, regions: Sequence[Region], choices: Choices, progress: Progress
 ) -> list[Pilot]:
     """From the tallest regions of the whole spectrum, whatever range was asked for."""
-    spectra = Spectra(fid, survey, choices.f1_sense)
+    bands = Bands(fid, survey, choices.f1_sense)
     tallest = sorted(regions, key=lambda r: -survey.tallest(r.low_hz, r.high_hz))[:PILOT_REGIONS]
     pilots = []
     for done, region in enumerate(tallest):
         progress(done / len(tallest), "Phasing")
-        pilots += pilots_of(spectra.band(region), region.low_hz, region.high_hz)
+        pilots += pilots_of(bands.band(region), region.low_hz, region.high_hz)
     return pilots
 
 
@@ -125,14 +128,12 @@ def _threshold_hz(fid: JresFid, published: bool) -> float:
 def _wanted_regions(survey: Survey, found: Sequence[Region], choices: Choices) -> list[Region]:
     if choices.regions_hz is not None:
         found = [given_region(survey, *limits) for limits in choices.regions_hz]
-    reach = PARTNER_REACH_HZ
-    return [
-        region
-        for region in found
-        if any(
-            region.low_hz - reach < b and a < region.high_hz + reach for a, b in choices.ranges_hz
-        )
-    ]
+    return [region for region in found if _touches(region, choices, PARTNER_REACH_HZ)]
+
+
+def _touches(region: Region, choices: Choices, reach_hz: float) -> bool:
+    low, high = region.low_hz - reach_hz, region.high_hz + reach_hz
+    return any(low < top and bottom < high for bottom, top in choices.ranges_hz)
 
 
 def _screened(

@@ -5,6 +5,7 @@ area. Broader copies of each multiplet, of either sign, take up the difference.
 """
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -33,7 +34,7 @@ def true_areas(band: Band, ridges: Sequence[Ridge]) -> Reals:
     heads, numbers = np.unique(family_of, return_inverse=True)
     copies = []
     for head in heads:
-        lines = Lines.of([ridges[k] for k in np.flatnonzero(family_of == head)])
+        lines = Lines.of(list(compress(ridges, family_of == head)))
         for more in np.multiply(COPY_WIDTHS, np.pi * max(ridges[head].f1_width_hz, band.step_hz)):
             copies.append(
                 band.model(Lines(lines.amplitudes, lines.f1_poles - more, lines.f2_poles - more))

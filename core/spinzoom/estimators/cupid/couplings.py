@@ -129,7 +129,7 @@ def _with_equal_couplings(
             spins=tuple(map(len, groups)),
             areas=abs(fits.areas[best : best + 1]),
             f1_width_hz=fits.widths[best],
-            f2_width_hz=max(ridge.f2_width_hz - ridge.f1_width_hz, 0) + fits.widths[best],
+            f2_width_hz=max(ridge.broadening_hz, 0) + fits.widths[best],
         )
 
     groups = [[int(k)] for k in np.argsort(-couplings) if couplings[k]]

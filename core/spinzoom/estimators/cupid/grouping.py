@@ -70,7 +70,7 @@ def _join(band: Band, hosts: list[Ridge], guest: Ridge) -> bool:
             offsets_hz = guest.offsets_hz + fold_hz
             if _alike(host, guest) and (not fold_hz or _continues(host, offsets_hz)):
                 areas = np.concatenate([host.line_areas, guest.line_areas])
-                # Lines that are far too broad stand for several, which the sharper width brings out.
+                # Lines that are far too broad stand for several, so the sharper width wins.
                 blurred = (
                     host.f1_width_hz > OTHER_WIDTH * guest.f1_width_hz and len(guest.offsets_hz) > 2
                 )

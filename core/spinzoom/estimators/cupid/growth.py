@@ -14,9 +14,10 @@ from spinzoom.estimators.cupid.grouping import (
     pruned,
     without_patches,
 )
+from spinzoom.estimators.cupid.matching import SHADOW_SHARE, missing_lines
 from spinzoom.estimators.cupid.pencil import with_amplitudes
 from spinzoom.estimators.cupid.refine import STIFFNESS, Restraints, refine
-from spinzoom.estimators.cupid.residual import SHADOW_SHARE, missing_lines, reweighted
+from spinzoom.estimators.cupid.residual import reweighted
 from spinzoom.estimators.cupid.ridge import Lines, Ridge
 from spinzoom.model.arrays import Complexes, Mask, Reals
 

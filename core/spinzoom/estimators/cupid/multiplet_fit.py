@@ -9,8 +9,15 @@ from spinzoom.estimators.cupid.areas import true_areas
 from spinzoom.estimators.cupid.band import Band
 from spinzoom.estimators.cupid.couplings import Pattern, find_pattern
 from spinzoom.estimators.cupid.findings import RegionFit, Rejected, Signal
-from spinzoom.estimators.cupid.giants import blinded, giants_of, in_singlet_row, overshadowed
-from spinzoom.estimators.cupid.grouping import in_phase, symmetric
+from spinzoom.estimators.cupid.giants import (
+    best_of,
+    blinded,
+    giants_of,
+    in_singlet_row,
+    overshadowed,
+    with_centre_line,
+)
+from spinzoom.estimators.cupid.grouping import in_phase, pruned, symmetric
 from spinzoom.estimators.cupid.growth import Growth, near_absorption
 from spinzoom.estimators.cupid.pencil import guess_lines
 from spinzoom.estimators.cupid.pilots import Usual
@@ -18,12 +25,7 @@ from spinzoom.estimators.cupid.refine import Errors, Restraints, standard_errors
 from spinzoom.estimators.cupid.regions import Region
 from spinzoom.estimators.cupid.residual import misfit_of, reweighted
 from spinzoom.estimators.cupid.ridge import Lines, Ridge
-from spinzoom.estimators.cupid.screening import (
-    WEAK_SNR,
-    fault_of,
-    grouped,
-    multiplet_fault,
-)
+from spinzoom.estimators.cupid.screening import fault_of, grouped, multiplet_fault
 
 # Beside the broadening that all lines share, one may have unresolved couplings to other nuclei.
 BROADENING_FACTOR, BROADENING_HZ = 2.0, 1.0
@@ -34,6 +36,8 @@ MOST_SPLITS, MOST_PATTERN_ROUNDS = 3, 2
 FAINT_BIN = 12.0
 # Signals below this share of a usual one, such as satellites, get fewer rounds of fitting.
 MINOR_SHARE = 0.02
+# Below this signal-to-noise ratio, lines of a multiplet may have been missed.
+WEAK_SNR = 40.0
 # A pattern that is found again has the same couplings within this.
 SAME_PATTERN_HZ = 0.3
 
@@ -78,21 +82,23 @@ def fit_multiplets(
 def _beside_giants(
     band: Band, region: Region, growth: Growth, threshold_hz: float, giants: Sequence[Signal]
 ) -> tuple[_Fit, list[Signal], list[Rejected]]:
-    """The singlets from one fit, and the multiplets from another that is blind to all singlets."""
-    signals, rejected = [giant for giant in giants if region.owns(giant.shift_hz)], []
+    """One fit sees the giant's row of F1. Another is blind to it, and so gets closer."""
+    found, rejected = {}, []
     for to_row in (True, False):
         blind = reweighted(blinded(band, giants, to_row), [], growth.usual_f1_width_hz)
         fit = _fitted(blind, region, Lines.of([]), growth)
-        found, faulty = _sorted_out(fit, region, growth.restraints, threshold_hz, giants)
-        signals += [each for each in found if in_singlet_row(each.whole) != to_row]
+        found[to_row], faulty = _sorted_out(fit, region, growth.restraints, threshold_hz, giants)
         # Out of phase, it is only the giant's t1 noise.
         faulty = [each for each in faulty if in_phase(each.ridge)]
         rejected += [each for each in faulty if in_singlet_row(each.ridge) != to_row]
-    return fit, signals, rejected
+    owned = [giant for giant in giants if region.owns(giant.shift_hz)]
+    return fit, owned + best_of(seeing=found[False], blind=found[True]), rejected
 
 
 def _fitted(band: Band, region: Region, lines: Lines, growth: Growth) -> _Fit:
     band, ridges = growth.grown(*growth.started(band, lines))
+    if band.giant is not None:
+        band, ridges = growth.grown(band, pruned(band, [with_centre_line(r) for r in ridges]))
     for _ in range(MOST_SPLITS):
         parted = growth.split(band, ridges)
         if parted is None:
@@ -179,10 +185,8 @@ def _signal(ridge: Ridge, area: float, errors: Errors, pattern: Pattern | None) 
     if pattern and pattern.credible and pattern.better and ridge.spins is None:
         area = pattern.ridge.area  # It has the lines that the free ones left unresolved
     final = ridge.scaled(area / ridge.area)
-    if ridge.unsplit and len(ridge.offsets_hz) == 1:  # A singlet's f1 is zero, whatever was fitted
-        final = replace(
-            final, shift_hz=ridge.shift_hz + ridge.offsets_hz[0], spacings_hz=0 * ridge.spacings_hz
-        )
+    if ridge.unsplit and len(ridge.offsets_hz) == 1:
+        final = final.as_singlet()
     signal = Signal(
         ridges=(final,),
         shift_error_hz=errors.shift_hz,

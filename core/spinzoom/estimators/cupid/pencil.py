@@ -21,11 +21,13 @@ MOST_ROWS = 40
 NOISE_EDGE = 1.55
 # Singular values below this share of the largest are mostly lineshape and t1 noise.
 SMALLEST_SHARE = 1.2e-2
+# The cost grows with the cube of the order. Further lines come from the residual.
 MOST_LINES = 56
 # Extra random vectors make the wanted singular vectors accurate.
 SPARE_VECTORS = 6
 # Any irrational mix of the two shift operators separates lines that share f1 or f2.
 MIX = 0.618 * np.exp(0.9j)
+# A line that does not decay has no finite area in a spectrum.
 NARROWEST_HZ = 0.05
 
 

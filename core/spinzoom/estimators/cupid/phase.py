@@ -11,10 +11,11 @@ from spinzoom.model.arrays import Complexes, Reals
 
 # Above this signal-to-noise ratio the error of a phase is systematic, so votes count alike.
 FULL_VOTE_SNR = 40.0
+# Phases agree if they are within about this, in radians.
 PHASE_AGREEMENT = 0.3
-# First-order phases are searched up to this many turns over the sweep, and each turn costs this
+# First-order phases are searched up to this many turns over the sweep, and one turn costs this
 # share of the votes, so that the smallest of equally good ones wins.
-MOST_TURNS, PRICE_OF_A_TURN = 12, 0.025
+MOST_TURNS, PRICE_OF_A_TURN = 12, 0.05
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ def shared_phase(pilots: Sequence[Pilot], distortion: Distortion, sweep_hz: floa
     rises = np.linspace(-1, 1, 48 * MOST_TURNS + 1) * 2 * np.pi * MOST_TURNS
     centres = phases - rises[:, None] * places  # Each pilot proposes one for each rise
     agreement = _agreement(centres[:, :, None] - centres[:, None, :]) @ votes
-    scores = agreement - PRICE_OF_A_TURN * np.sqrt(abs(rises[:, None]) / (2 * np.pi)) * 2
+    scores = agreement - PRICE_OF_A_TURN * np.sqrt(abs(rises[:, None]) / (2 * np.pi))
     row, column = np.unravel_index(scores.argmax(), scores.shape)
     line, design = np.array([centres[row, column], rises[row]]), np.vander(places, 2)[:, ::-1]
     for tolerance in PHASE_AGREEMENT * np.geomspace(1, 0.25, 8):

@@ -14,6 +14,7 @@ from spinzoom.estimators.cupid.pencil import NARROWEST_HZ
 from spinzoom.estimators.cupid.ridge import Lines, Ridge
 from spinzoom.model.arrays import Complexes, Reals
 
+# Anything broader than this cannot be told from the baseline of a band.
 BROADEST_HZ = 80.0
 LINE_REACH_HZ = 4.0
 # Gradients and pulses in the echo last a few milliseconds.
@@ -23,10 +24,12 @@ USUAL_LAG_S, LONGEST_LAG_S = 0.002, 0.01
 STIFFNESS = 0.12
 # How far the broadening of a weak ridge may be from the usual one.
 BROADENING_SCATTER_HZ = 0.5
+# Above this signal-to-noise ratio the restraint on the lag grows too.
+LAG_SNR = 300.0
 # The Gram matrices are in single precision, which less damping than this would not cover.
 LEAST_DAMPING, FIRST_DAMPING, MOST_DAMPING = 1e-6, 1e-3, 1e3
 
-# BROADENING is what the F2 width has over the F1 width, since the echo refocuses a poor shim.
+# The places of the parameters that a ridge's lines share, and their number.
 SHIFT, PHASE, F1_WIDTH, BROADENING, LAG, SHARED = range(6)
 
 
@@ -128,7 +131,7 @@ class _Problem:
         values: list[float] = []
         for r in ridges:
             first = len(values)
-            values += [r.shift_hz, r.phase, r.f1_width_hz, r.f2_width_hz - r.f1_width_hz, r.lag_s]
+            values += [r.shift_hz, r.phase, r.f1_width_hz, r.broadening_hz, r.lag_s]
             values += [*r.spacings_hz, *r.areas]
             spacings = slice(first + SHARED, len(values) - len(r.areas))
             self.places.append((first, spacings, slice(spacings.stop, len(values))))
@@ -174,7 +177,7 @@ class _Problem:
         """Each parameter adds `(pull (value - usual))²` to the misfit."""
         self._strengths = np.array([self._band.rough_strength(ridge) for ridge in self._ridges])
         self._usual, self._pulls = np.zeros((2, len(self.start)))
-        self._pulls[self._firsts + LAG] = np.hypot(1, self._strengths / 300) / USUAL_LAG_S
+        self._pulls[self._firsts + LAG] = np.hypot(1, self._strengths / LAG_SNR) / USUAL_LAG_S
         if restraints.usual_broadening_hz is not None:
             widths_hz = np.array([ridge.f2_width_hz for ridge in self._ridges])
             stiff = STIFFNESS * self._strengths / np.maximum(widths_hz, self._band.step_hz)

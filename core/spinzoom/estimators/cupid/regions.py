@@ -25,6 +25,8 @@ BROAD_ADVANTAGE = 2.5
 GIANT_FACTOR, TALL_QUANTILE = 25.0, 0.75
 # Its skirt may hide multiplets where it exceeds this share of a tall peak, and this many noises.
 SKIRT_SHARE, FAINTEST_SKIRT, SKIRT_REACH_HZ = 0.3, 25.0, 200.0
+# A multiplet that is hidden there may reach this far from its shift.
+HIDDEN_REACH_HZ = 20.0
 # A tail below this share of the band's own tallest signal is lost in that signal's t1 noise.
 NEGLIGIBLE_TAIL = 4e-3
 # The area under a line of the skyline is about this many times its height.
@@ -100,7 +102,7 @@ def _places_in_skirts(survey: Survey) -> Reals:
     hiding = np.interp(places, survey.hz, survey.skyline) > max(SKIRT_SHARE * tall, FAINTEST_SKIRT)
     giants = peaks.f2_hz[peaks.snr > GIANT_FACTOR * tall]
     places = places[hiding & (_gaps(places, giants) < SKIRT_REACH_HZ)]
-    return np.array([places, np.full(len(places), CLEARANCE_HZ)])
+    return np.array([places, np.full(len(places), HIDDEN_REACH_HZ)])
 
 
 def _gaps(places: Reals, marks: Reals) -> Reals:
@@ -138,7 +140,7 @@ def _band_limits(survey: Survey, low_hz: float, high_hz: float) -> tuple[float, 
     return limits[0], limits[1]
 
 
-class Spectra:
+class Bands:
     """All increments transformed along t2, from which bands are cut."""
 
     def __init__(

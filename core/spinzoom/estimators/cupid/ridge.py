@@ -55,6 +55,11 @@ class Ridge:
         return _first_order_layout(self.spins)
 
     @property
+    def broadening_hz(self) -> float:
+        """What the F2 width has over the F1 width, since the echo refocuses a poor shim."""
+        return self.f2_width_hz - self.f1_width_hz
+
+    @property
     def spread_hz(self) -> float:
         """The root mean square offset: half the root of the sum of the squared couplings."""
         return float(np.sqrt(self.offsets_hz**2 @ self.line_areas / self.area))
@@ -63,6 +68,11 @@ class Ridge:
     def unsplit(self) -> bool:
         """Whether it shows no homonuclear coupling."""
         return self.spread_hz < max(self.f1_width_hz / 2, UNSPLIT_HZ)
+
+    def as_singlet(self) -> "Ridge":
+        """One line at the same f2, but at f1 = 0, whatever small offsets were fitted."""
+        centre_hz = self.shift_hz + float(self.offsets_hz @ self.line_areas) / self.area
+        return replace(self.with_lines(np.zeros(1), np.array([self.area])), shift_hz=centre_hz)
 
     def scaled(self, factor: float) -> "Ridge":
         return replace(self, areas=self.areas * factor)

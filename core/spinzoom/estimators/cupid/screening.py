@@ -17,8 +17,7 @@ from spinzoom.estimators.cupid.grouping import (
 )
 from spinzoom.estimators.cupid.ridge import Ridge
 
-# Below this signal-to-noise ratio, lines of a multiplet may have been missed.
-WEAK_SNR = 40.0
+# Noise alone hardly ever gives a ridge this signal-to-noise ratio.
 LEAST_SNR = 6.0
 # An area is at least this many of its standard errors.
 LEAST_CERTAINTY = 3.0

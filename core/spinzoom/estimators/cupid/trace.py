@@ -51,7 +51,7 @@ def trace_of(band: Band, ridge: Ridge, residual: Complexes, width_hz: float) -> 
     t2_s = np.arange(int(rate_hz / band.step_hz)) / rate_hz
     rows = rows @ np.exp(2j * np.pi * np.outer(band.hz[near] - ridge.shift_hz, t2_s))
     rows *= band.step_hz / band.sweep_hz
-    shim = np.exp(-np.pi * max(ridge.f2_width_hz - ridge.f1_width_hz, 0) * t2_s)
+    shim = np.exp(-np.pi * max(ridge.broadening_hz, 0) * t2_s)
     places = (finer * np.arange(len(rows))[:, None] + np.arange(len(t2_s))).ravel()
     summed = np.bincount(places, (rows.real * shim).ravel())
     summed = summed + 1j * np.bincount(places, (rows.imag * shim).ravel())

@@ -8,7 +8,6 @@ import numpy as np
 from spinzoom.estimators.cupid.analysis import Analysis
 from spinzoom.estimators.cupid.findings import Rejected, Signal
 from spinzoom.estimators.cupid.grouping import in_phase
-from spinzoom.estimators.cupid.regions import Region
 from spinzoom.estimators.cupid.ridge import Lines
 from spinzoom.model.fid import JresFid
 from spinzoom.model.lines import Line, Multiplet, pattern_name
@@ -55,9 +54,7 @@ def peak_of(fid: JresFid, signal: Signal, unit: float) -> Line:
     )
 
 
-def details_of(
-    fid: JresFid, analysis: Analysis, regions: Sequence[Region], rejected: Sequence[Rejected]
-) -> dict[str, Any]:
+def details_of(fid: JresFid, analysis: Analysis, rejected: Sequence[Rejected]) -> dict[str, Any]:
     return {
         "regions": [
             {
@@ -65,7 +62,7 @@ def details_of(
                 "order": analysis.fits[region].order,
                 "residual_over_noise": float(analysis.fits[region].residual),
             }
-            for region in reversed(regions)
+            for region in reversed(analysis.regions)
         ],
         "rejected": [
             {
@@ -80,10 +77,10 @@ def details_of(
     }
 
 
-def warnings_of(fid: JresFid, analysis: Analysis, regions: Sequence[Region]) -> Iterator[str]:
+def warnings_of(fid: JresFid, analysis: Analysis, signals: Sequence[Signal]) -> Iterator[str]:
     poor = merged(
         PpmRange(fid.to_ppm(region.low_hz), fid.to_ppm(region.high_hz))
-        for region in regions
+        for region in analysis.regions
         if analysis.fits[region].residual > POOR_RESIDUAL
         and analysis.fits[region].missed_share > POOR_SHARE
     )
@@ -93,9 +90,9 @@ def warnings_of(fid: JresFid, analysis: Analysis, regions: Sequence[Region]) -> 
             " Weak signals may be missing there, and integrals are less accurate. "
             "Look at the residual."
         )
-    turned = [s for s in analysis.signals if not in_phase(s.ridges[0]) and s.ridges[0].unsplit]
+    turned = [s for s in signals if not in_phase(s.ridges[0]) and s.ridges[0].unsplit]
     if turned:
-        places = [f"{fid.to_ppm(signal.shift_hz):.2f} ppm" for signal in turned[::-1]]
+        places = [f"{fid.to_ppm(signal.shift_hz):.2f} ppm" for signal in turned]
         yield (
             f"The signal at {_listed(places)} is out of phase, as a suppressed solvent's is. "
             "Its integral means nothing. The option leave_out removes it."

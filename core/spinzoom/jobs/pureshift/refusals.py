@@ -2,7 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from spinzoom.estimators.cupid.structure import CLEAR_MAJORITY, Tilt, recovers
+from spinzoom.estimators.cupid.structure import CLEAR_MAJORITY, Tilt, recovers, tilt_of
+from spinzoom.estimators.cupid.survey import survey
 from spinzoom.model.errors import RefusedError
 from spinzoom.model.fid import JresFid
 
@@ -32,14 +33,29 @@ def check_f1_mode(origin: "Origin") -> None:
         )
 
 
-def series_kind(origin: "Origin") -> str | None:
-    """What kind of pseudo-2D series the files beside the data point to."""
-    return next(
-        (kind for name, kind in _SERIES_LISTS.items() if (origin.expno / name).exists()), None
+def check_series(origin: "Origin", fid: JresFid) -> None:
+    """The list that steps a pseudo-2D series may be left over, so the data must agree with it."""
+    kinds = [kind for name, kind in _SERIES_LISTS.items() if (origin.expno / name).exists()]
+    if not kinds:
+        return
+    if fid.f1_sweep_hz <= WIDEST_F1_HZ:
+        _check_size(fid)
+        if tilt_of(survey(fid)).found:
+            return
+    raise RefusedError(
+        f"The rows show no J modulation, so this is a {kinds[0]} series and not J-resolved. {_CURE}"
     )
 
 
-def check_kind(fid: JresFid) -> None:
+def check_data(fid: JresFid, force: bool) -> None:
+    if not isinstance(fid, JresFid):
+        raise RefusedError("pureshift needs 2D J-resolved data (a JresFid), and this is 1D.")
+    if not force:
+        _check_kind(fid)
+    _check_size(fid)
+
+
+def _check_kind(fid: JresFid) -> None:
     if len(fid.samples) >= FEWEST_INCREMENTS and recovers(fid):
         raise RefusedError(
             "The signal recovers from row to row, so this is a T1 measurement and not "
@@ -60,13 +76,7 @@ def check_tilt(tilt: Tilt) -> None:
         )
 
 
-def not_modulated(kind: str) -> RefusedError:
-    return RefusedError(
-        f"The rows show no J modulation, so this is a {kind} series and not J-resolved. {_CURE}"
-    )
-
-
-def check_size(fid: JresFid) -> None:
+def _check_size(fid: JresFid) -> None:
     rows, points = fid.samples.shape
     if rows < FEWEST_INCREMENTS or points < FEWEST_POINTS:
         raise RefusedError(

@@ -22,6 +22,8 @@ FEWEST_STEPS = 2.5
 MOST_MAP_POINTS = 2**23
 # The last share of the first increment is faded out, since its sudden end would cause wiggles.
 FADED_SHARE = 0.5
+# A line of a separated multiplet is drawn this many widths to either side.
+DRAWN_WIDTHS = 100
 MAP_ROWS = 128
 
 
@@ -46,8 +48,8 @@ class Spectra:
             values += self._lorentzian(self._hz, amplitude, ridge.shift_hz, ridge.f2_width_hz)
         return self._spectrum("pureshift", description, values)
 
-    def first_increment(self, name: str) -> Spectrum:
-        return self._spectrum(name, "spectrum of the first increment", self._first_row())
+    def measured(self) -> Spectrum:
+        return self._spectrum("measured", "spectrum of the first increment", self._first_row())
 
     def residual(self) -> Spectrum:
         fits = self._analysis.fits.values()
@@ -67,7 +69,9 @@ class Spectra:
                     centre_hz = ridge.shift_hz + offset_hz
                     near = slice(
                         *np.searchsorted(
-                            -hz, -centre_hz + np.array([-100, 100]) * ridge.f2_width_hz
+                            -hz,
+                            -centre_hz
+                            + np.array([-DRAWN_WIDTHS, DRAWN_WIDTHS]) * ridge.f2_width_hz,
                         )
                     )
                     row[near] += self._lorentzian(hz[near], area, centre_hz, ridge.f2_width_hz)

@@ -37,28 +37,15 @@ def read(dataset: Path, options: PureshiftOptions) -> Source[JresFid]:
     source = read_series(dataset)
     if source.origin and not options.force:
         refusals.check_f1_mode(source.origin)
-        # Such a list may be left over from another experiment, so the data must agree.
-        if kind := refusals.series_kind(source.origin):
-            if source.data.f1_sweep_hz <= refusals.WIDEST_F1_HZ:
-                refusals.check_size(source.data)
-                if tilt_of(survey(_shortened(source.data))).found:
-                    return source
-            raise refusals.not_modulated(kind)
+        refusals.check_series(source.origin, _shortened(source.data))
     return source
 
 
 def estimate(data: JresFid, options: PureshiftOptions, progress: Progress = silent) -> Result:
-    if not isinstance(data, JresFid):
-        raise RefusedError("pureshift needs 2D J-resolved data (a JresFid), and this is 1D.")
-    if not options.force:
-        refusals.check_kind(data)
-    refusals.check_size(data)
-    ranges, left_out = (
-        data.clip(options.ppm),
-        data.clip(options.leave_out) if options.leave_out else (),
-    )
+    refusals.check_data(data, options.force)
+    fid, ranges = _shortened(data), data.clip(options.ppm)
+    left_out = data.clip(options.leave_out) if options.leave_out else ()
     progress(0.0, "Looking for signals")
-    fid = _shortened(data)
     noise_hz = _in_hz(fid, fid.clip([options.noise_ppm]))[0] if options.noise_ppm else None
     overview = survey(fid, noise_hz)
     tilt = tilt_of(overview)
@@ -66,38 +53,28 @@ def estimate(data: JresFid, options: PureshiftOptions, progress: Progress = sile
         refusals.check_tilt(tilt)
     choices = _choices(fid, options, ranges, tilt)
     with Team(_processes(overview, choices)) as team:
-        analysis = analyse(
-            fid, overview, choices, team.run, part_of(progress, SURVEY_SHARE, FIT_SHARE)
-        )
+        fitting = part_of(progress, SURVEY_SHARE, FIT_SHARE)
+        analysis = analyse(fid, overview, choices, team.run, fitting)
     progress(FIT_SHARE, "Drawing")
     signals, rejected = _without(fid, analysis, left_out)
-    regions = [
-        region
-        for region in analysis.fits
-        if any(region.low_hz < high and low < region.high_hz for low, high in choices.ranges_hz)
-    ]
     spectra = Spectra(fid, analysis, PpmRange(ranges[0].low, ranges[-1].high))
     main = spectra.pure_shift(signals, _description(left_out), phased=not choices.published)
-    residual, multiplets = spectra.residual(), spectra.multiplets(signals)
-    measured = spectra.first_increment("measured")
-    extras = (
-        (options.first_increment, replace(measured, name="first_increment")),
-        (options.residual, residual),
-        (options.multiplets, multiplets),
-    )
+    measured, residual, rows = spectra.measured(), spectra.residual(), spectra.multiplets(signals)
+    extras = {
+        replace(measured, name="first_increment"): options.first_increment,
+        residual: options.residual,
+        rows: options.multiplets,
+    }
     return Result(
         job="pureshift",
         ranges=ranges,
-        spectra=(main, *(spectrum for wanted, spectrum in extras if wanted)),
-        references=(measured, residual, multiplets, spectra.magnitude_map(choices.f1_sense)),
+        spectra=(main, *(spectrum for spectrum, wanted in extras.items() if wanted)),
+        references=(measured, residual, rows, spectra.magnitude_map(choices.f1_sense)),
         lines=tuple(listing.peak_of(fid, signal, analysis.unit) for signal in signals),
         multiplets=tuple(listing.multiplets_of(fid, signals, analysis.unit)),
-        warnings=(
-            *_warnings(options, tilt, signals),
-            *listing.warnings_of(fid, analysis, regions),
-        ),
+        warnings=(*_warnings(options, tilt, signals), *listing.warnings_of(fid, analysis, signals)),
         settings=_settings(fid, options, choices, overview, analysis),
-        details=listing.details_of(fid, analysis, regions, rejected),
+        details=listing.details_of(fid, analysis, rejected),
     )
 
 
