@@ -19,8 +19,8 @@ COPY_WIDTHS = (0.0, 1.0, 3.0)
 # A copy may have this share of the area. Below this signal-to-noise ratio it may have less, since
 # the noise would harm the area more than the lineshape does.
 LEEWAY, FULL_LEEWAY_SNR = 0.3, 250.0
-# Lines sharper than this have less room for unresolved couplings.
-HIDING_WIDTH_HZ = 1.8
+# Between these F1 widths, lines go from having no room for unresolved couplings to enough.
+HIDING_WIDTHS_HZ = (0.8, 1.8)
 # A pattern that fits has its unresolved couplings, and needs little correction.
 PATTERN_LEEWAY = 0.005
 # A change of area fades out below this many of its standard errors.
@@ -66,5 +66,5 @@ def _leeway(band: Band, ridge: Ridge) -> float:
         ridge.f2_width_hz > BROAD_SIGNAL_HZ
     ):  # It may stand in for a neighbour's copies, and must yield
         return 1.0
-    room = min(ridge.f1_width_hz / HIDING_WIDTH_HZ, 1) ** 2
+    room = float(np.interp(ridge.f1_width_hz, HIDING_WIDTHS_HZ, (0, 1)))
     return max(LEEWAY * room * min(band.rough_strength(ridge) / FULL_LEEWAY_SNR, 1), 1e-6)

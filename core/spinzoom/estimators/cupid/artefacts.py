@@ -5,6 +5,7 @@ another. So an artefact has no f2 of its own: each of its lines lies under one o
 """
 
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 
@@ -25,6 +26,8 @@ UNEQUAL_PARENTS = 3.5
 # An artefact is at most this many times larger than the theory of an AB system lets one expect,
 # and that theory is not followed beyond this ratio of coupling to distance.
 LEEWAY, STRONGEST_COUPLING = 1.6, 0.7
+# Both parents show their mutual coupling, within this.
+MUTUAL_HZ = 0.4
 # The artefacts within a single multiplet, such as the X of ABX, have less than this of its area.
 INNER_SHARE = 0.2
 
@@ -80,8 +83,7 @@ def _could_cause(low: Signal, high: Signal, signal: Signal) -> bool:
     off_middle_hz = abs((low.shift_hz + high.shift_hz) / 2 - signal.shift_hz)
     smaller, larger = sorted((low.area, high.area))
     # With s = J / distance, the artefact of an AB system has s / (1 - s) of a parent's area.
-    largest_hz = 2 * min(low.whole.spread_hz, high.whole.spread_hz)
-    ratio = min(largest_hz / distance_hz, STRONGEST_COUPLING)
+    ratio = min(_mutual_coupling_hz(low, high) / distance_hz, STRONGEST_COUPLING)
     borrowed = _borrowed(signal, low) | _borrowed(signal, high)
     return (
         off_middle_hz < MIDWAY_HZ + MIDWAY_SHARE * distance_hz
@@ -89,3 +91,11 @@ def _could_cause(low: Signal, high: Signal, signal: Signal) -> bool:
         and signal.area < LEEWAY * ratio / (1 - ratio) * np.sqrt(smaller * larger)
         and _mostly(signal, borrowed)
     )
+
+
+def _mutual_coupling_hz(one: Signal, other: Signal) -> float:
+    """The largest coupling that the two may have with each other."""
+    if one.couplings_hz is None or other.couplings_hz is None:
+        return 2 * min(one.whole.spread_hz, other.whole.spread_hz)
+    pairs = product(one.couplings_hz, other.couplings_hz)
+    return max((max(pair) for pair in pairs if abs(pair[0] - pair[1]) < MUTUAL_HZ), default=0.0)

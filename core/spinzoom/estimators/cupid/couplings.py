@@ -22,7 +22,7 @@ PERFECT_SHARE = 3e-4
 # A pattern replaces free lines if it misses no more than this share of the energy beyond them.
 EXACT_SHARE = 5e-5
 # It is clearly better if it misses less than this share of what they miss.
-BETTER_SHARE = 0.5
+BETTER_SHARE = 0.8
 # A pattern that misses more than this share of the energy is not first order.
 WORST_SHARE = 0.04
 # Chance lets the noise's own misfit be this many times its expected value.

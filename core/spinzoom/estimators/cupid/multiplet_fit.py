@@ -148,7 +148,12 @@ def _has_couplings(ridge: Ridge, pattern: Pattern) -> bool:
 def _simplifies(pattern: Pattern, ridge: Ridge) -> bool:
     """Whether to fit the pattern in place of the ridge. A singlet would gain nothing."""
     lines = len(ridge.offsets_hz) + len(pattern.ridge.offsets_hz)
-    return pattern.exact and lines > 2 and not _has_couplings(ridge, pattern)
+    fuller = pattern.credible and len(pattern.ridge.offsets_hz) > len(ridge.offsets_hz)
+    return (
+        (pattern.exact or (fuller and pattern.better))
+        and lines > 2
+        and not _has_couplings(ridge, pattern)
+    )
 
 
 def _sorted_out(
@@ -182,8 +187,8 @@ def _sorted_out(
 
 
 def _signal(ridge: Ridge, area: float, errors: Errors, pattern: Pattern | None) -> Signal:
-    if pattern and pattern.credible and pattern.better and ridge.spins is None:
-        area = pattern.ridge.area  # It has the lines that the free ones left unresolved
+    if pattern and pattern.exact and pattern.credible and not ridge.unsplit:
+        area = ridge.area  # It fits within the noise, so there is no shape to correct
     final = ridge.scaled(area / ridge.area)
     if ridge.unsplit and len(ridge.offsets_hz) == 1:
         final = final.as_singlet()

@@ -17,8 +17,8 @@ from spinzoom.model.arrays import Complexes, Reals
 # Anything broader than this cannot be told from the baseline of a band.
 BROADEST_HZ = 80.0
 LINE_REACH_HZ = 4.0
-# Gradients and pulses in the echo last a few milliseconds.
-USUAL_LAG_S, LONGEST_LAG_S = 0.002, 0.01
+# Gradients and pulses in the echo last a few milliseconds. Only a phase error makes a lag negative.
+USUAL_LAG_S, LAG_LIMITS_S = 0.002, (-0.003, 0.01)
 # A strong ridge could buy any breach of a fixed restraint with its errors of shape. So restraints
 # grow with its signal-to-noise ratio, by this factor, and decide what its shape leaves open.
 STIFFNESS = 0.12
@@ -164,8 +164,8 @@ class _Problem:
         self.low[firsts + F1_WIDTH] = NARROWEST_HZ
         self.low[firsts + BROADENING], self.high[firsts + BROADENING] = restraints.broadening_hz
         for ridge, (first, spacings, areas) in zip(self._ridges, self.places, strict=True):
-            longest_s = LONGEST_LAG_S if len(ridge.offsets_hz) > 1 else 0.0
-            self.low[first + LAG], self.high[first + LAG] = -longest_s, longest_s
+            lags_s = LAG_LIMITS_S if len(ridge.offsets_hz) > 1 else (0.0, 0.0)
+            self.low[first + LAG], self.high[first + LAG] = lags_s
             # A line of almost no area could otherwise leap across the band in one step.
             reach_hz = LINE_REACH_HZ + ridge.f1_width_hz
             self.low[spacings] = ridge.spacings_hz - reach_hz
