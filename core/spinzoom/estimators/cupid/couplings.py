@@ -33,8 +33,8 @@ PARAMETER_GAIN = 3.0
 BLURRED_FACTOR = 4.0
 # Patterns are reported as they look with lines of at least this F1 width.
 ROUTINE_WIDTH_HZ = 2.0
-# Couplings are the same if they differ by less. Up to twice this, only a good fit parts them.
-SAME_COUPLING_HZ = 0.25
+# Couplings are the same if they differ by less. Up to the second, only a good fit parts them.
+SAME_COUPLING_HZ, ALIKE_COUPLING_HZ = 0.1, 0.5
 # Two patterns are different answers if a coupling differs by more.
 OTHER_ANSWER_HZ = 0.8
 # A coupling below this share of the F1 width, or this many Hz, only broadens the lines.
@@ -96,7 +96,9 @@ def _search(trace: Trace, ridge: Ridge, width_hz: float, weak: bool) -> Pattern:
     shown = -np.sort(-fits.couplings * _resolved(fits.couplings, fits.widths[:, None]))
     rivals = abs(shown - shown[best]).max(axis=1) > OTHER_ANSWER_HZ
     unique = not (costs[rivals] < costs[best] + _price(excess) / 3).any()
-    found, errors_hz = _with_equal_couplings(trace, ridge, fits, best, excess)
+    found, errors_hz = _with_equal_couplings(
+        trace, ridge, fits, best, max(fits.misfits[best] - noise, 0)
+    )
     saved = max(2 * len(ridge.offsets_hz) - len(found.spacings_hz) - 1, 0)
     allowed = COUPLING_GAIN + PARAMETER_GAIN * saved + EXACT_SHARE * total
     return Pattern(
@@ -139,7 +141,7 @@ def _with_equal_couplings(
         joined = [*groups[:k], groups[k] + groups[k + 1], *groups[k + 2 :]]
         gap_hz = current.spacings_hz[k] - current.spacings_hz[k + 1]
         loss = trace.misfit(ridge_of(joined)) - trace.misfit(current)
-        allowed = _price(excess) / 2 + (2 * excess if gap_hz < 2 * SAME_COUPLING_HZ else 0)
+        allowed = _price(excess) / 2 + (2 * excess if gap_hz < ALIKE_COUPLING_HZ else 0)
         if gap_hz > SAME_COUPLING_HZ and loss > allowed:
             break
         groups = joined
