@@ -15,7 +15,7 @@ FEW_SETS = 10
 
 def batch(folder: Path, workers: int, expected: str = "done") -> ChildRun:
     table = folder.with_suffix(".csv")
-    options = ["--workers", str(workers), "--csv", table, "--json"]
+    options = ["--ppm", "7.5", "2.8", "--workers", str(workers), "--csv", table, "--json"]
     run = run_child([sys.executable, "-m", "spinzoom.cli", "batch", "peaks", folder, *options])
     statuses = {each["status"] for each in json.loads(run.stdout)["datasets"]}
     if statuses != {expected}:
@@ -47,7 +47,7 @@ def main() -> None:
     print_table(
         ("data sets", "workers", "seconds", "peak MB of all processes"),
         [(sets, workers, run.seconds, run.peak_mb) for sets, workers, run in runs],
-        "spinzoom batch peaks on whole simulated codeine spectra, from a cold start",
+        "spinzoom batch peaks on 7.5 to 2.8 ppm of simulated codeine, from a cold start",
     )
     print(f"Two workers are {one.seconds / two.seconds:.2f} times as fast as one.")
     print(f"{SETS} sets take {two.peak_mb / few.peak_mb:.2f} times the memory of {FEW_SETS}.")
