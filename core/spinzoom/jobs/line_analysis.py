@@ -113,15 +113,15 @@ class LineAnalysis:
 
     def _shim_figure(self) -> dict[str, Any]:
         learnt = self.found.survey.learnt
-        width = learnt.width_hz and learnt.shape.full_width_hz(learnt.width_hz)
+        width = learnt.full_width_hz or None
         return {"singlet": learnt.name or None, "width_hz": width, "distortion": learnt.distortion}
 
 
 def _warnings(lines: list[Line], broad: list[Multiplet], shim: dict[str, Any]) -> list[str]:
-    warnings = [
-        f"{each.high_ppm:.2f} to {each.low_ppm:.2f} ppm is a broad hump, and is listed as a whole."
-        for each in broad
-    ]
+    warnings = []
+    if broad:
+        limits = PpmRange(min(each.low_ppm for each in broad), max(each.high_ppm for each in broad))
+        warnings.append(f"From {limits} broad lines merge into humps, which are listed as wholes.")
     if not lines:
         return warnings or [NO_SIGNAL]
     usual_hz = np.median([line.width_hz for line in lines])

@@ -33,7 +33,7 @@ class LineFitOptions(JobOptions):
 
     reference_ppm: float | None = Field(
         default=None,
-        description="A singlet that shows the instrument's lineshape. Default: found automatically.",
+        description="A singlet that shows the shims' lineshape. Default: found automatically.",
     )
     ideal_lineshape: bool = Field(
         default=False, description="Take the shims for perfect instead of learning the lineshape."

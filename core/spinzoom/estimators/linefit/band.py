@@ -8,7 +8,7 @@ from scipy.fft import fft, ifft
 
 from spinzoom.estimators.linefit.components import Components
 from spinzoom.estimators.linefit.lineshape import Lineshape
-from spinzoom.model.arrays import Complexes, Indices, Reals
+from spinzoom.model.arrays import Complexes, Indices, Mask, Reals
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +52,13 @@ class Band:
     def target(self) -> Complexes:
         return self.whiten(self.data)
 
-    @cached_property
+    @property
     def energy(self) -> float:
+        return self.energy_in(slice(None))
+
+    def energy_in(self, bins: Mask | slice) -> float:
         """The chi-square of a model without lines."""
-        return float(np.vdot(self.target, self.target).real)
+        return float(np.vdot(self.target[bins], self.target[bins]).real)
 
     @cached_property
     def envelope(self) -> Complexes:

@@ -103,14 +103,20 @@ class Components:
         groups = np.split(np.arange(len(self)), 1 + np.flatnonzero(~joined))
         return Components.joined(self[g].merged() if len(g) > 1 else self[g] for g in groups)
 
+    def runs(self, apart: float) -> list[Indices]:
+        """Rows in order of frequency, cut wherever neighbours are more than `apart` widths away."""
+        order = np.argsort(self.hz)
+        gaps = self.distances[order[:-1], order[1:]]
+        return np.split(order, 1 + np.flatnonzero(gaps > apart)) if len(self) else []
+
     def sorted(self) -> "Components":
         return self[np.argsort(self.hz)]
 
     def decays(self, times: Reals, origin_hz: float = 0.0) -> Complexes:
         """The signal of each line at unit amplitude, one to a row. `times` are evenly spaced."""
-        x = np.outer(np.pi * self.width_hz, times)
-        share = self.gaussian[:, None]
-        envelope = np.exp(np.maximum(x * (share - 1 - GAUSSIAN_RATE * share * x), -200))
+        rate, share = np.pi * self.width_hz[:, None], self.gaussian[:, None]
+        exponent = (rate * (share - 1) - GAUSSIAN_RATE * share * rate**2 * times) * times
+        envelope = np.exp(np.maximum(exponent, -200))  # subnormal numbers would be slow
         return envelope * oscillations(self.hz - origin_hz, times)
 
 

@@ -5,10 +5,12 @@ Here that allowance is withdrawn, and the line is split on either of two kinds o
 equal Lorentzians explain it down to the noise, or an even multiplet removes most of its misfit.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from spinzoom.estimators.linefit.band import Band
 from spinzoom.estimators.linefit.components import GAUSSIAN, Components
 from spinzoom.estimators.linefit.learning import LearntShape
 from spinzoom.estimators.linefit.refine import Fit, refine
@@ -22,11 +24,14 @@ PRICE_OF_SPLITTING = 18.0
 MOST_PARTS = 4
 # Lines closer than this many widths are examined together, but no more than so many.
 OVERLAP_IN_WIDTHS, MOST_IN_GROUP = 2.5, 8
+MINOR_SHARE = 0.12
 # The parts of a real splitting are this alike.
 WIDTH_RATIO, PHASE_DIFFERENCE, AREA_RATIO = 1.35, 0.2, 6.0
 # Separations in widths: the least at all, the least for an uneven pair, and the least that is
 # believed without a flawless fit.
 LEAST_SEPARATION, UNEVEN_SEPARATION, PLAIN_SEPARATION = 0.18, 0.35, 0.55
+# Nor is any believed far below what the length of the FID or the instrument resolve.
+LEAST_IN_BINS, LEAST_IN_REFERENCE_WIDTHS = 0.45, 0.2
 EVEN_RATIO, MIRROR_RATIO = 2.2, 1.45
 # In chi-square: by how much a splitting must beat the blunt line to be certain.
 DECISIVE = 9.0
@@ -34,6 +39,8 @@ DECISIVE = 9.0
 CONVINCING_SHARE = 0.35
 # Lines of a smaller Gaussian share cannot hide a multiplet that is plainly apart.
 PLAINLY_BLUNT = 0.3
+# Nor can a line that a blunt shape fits to this share of its signal.
+TRIFLE = 0.004
 SHAPE_ORDERS = 5
 # A coupling splits every line of a multiplet, which reaches this far. Splitting only some of
 # them needs so many times the evidence.
@@ -47,8 +54,10 @@ class _Splitting:
     """In chi-square, over the blunt lines."""
 
 
-def resolve(fit: Fit, own: Mask, learnt: LearntShape) -> tuple[Fit, Reals]:
+def resolve(fit: Fit, is_own: Callable[[Fit], Mask], learnt: LearntShape) -> tuple[Fit, Reals]:
     """The fit with fine splittings added, and the positions of the lines that remain in doubt."""
+    fit = _without_unproven_pairs(fit, learnt)
+    own = is_own(fit)
     exact = fit.band.with_tolerance(np.hypot(PRECISION, fit.band.shape.error))
     rows = _overlapping(fit.lines)
     blunt = [fit.lines[each] for each in rows]
@@ -73,10 +82,29 @@ def resolve(fit: Fit, own: Mask, learnt: LearntShape) -> tuple[Fit, Reals]:
     return Fit(fit.band, Components.joined(best)), np.array(doubtful)
 
 
+def _without_unproven_pairs(fit: Fit, learnt: LearntShape) -> Fit:
+    """Undo tight splittings of the search, so that they too must pass the tests here.
+
+    So must those into lines sharper than the reference, which only mimic its shape.
+    """
+    lines = fit.lines.sorted()
+    if len(lines) < 2:
+        return fit
+    widths = np.maximum(lines.width_hz[:-1], lines.width_hz[1:])
+    alike = widths < 2 * np.minimum(lines.width_hz[:-1], lines.width_hz[1:])
+    too_sharp = (widths < 0.9 * (learnt.width_hz or 0)) & (np.diff(lines.hz) < learnt.full_width_hz)
+    tight = alike & (lines.distances.diagonal(1) < UNEVEN_SEPARATION) | too_sharp
+    return refine(fit.band, lines.merged_where(tight)) if tight.any() else fit
+
+
 def _overlapping(lines: Components) -> list[Indices]:
-    order = np.argsort(lines.hz)
-    gaps = lines.distances[order[:-1], order[1:]]
-    return np.split(order, 1 + np.flatnonzero(gaps > OVERLAP_IN_WIDTHS)) if len(lines) else []
+    """Groups of overlapping lines of comparable size. A minor line is a group of its own."""
+    groups = []
+    for run in lines.runs(OVERLAP_IN_WIDTHS):
+        minor = lines.area[run] < MINOR_SHARE * lines.area[run].max()
+        groups += [run[~minor][rows] for rows in lines[run[~minor]].runs(OVERLAP_IN_WIDTHS)]
+        groups += list(run[minor, None])
+    return groups
 
 
 def _has_peer(group: Components, others: Components) -> bool:
@@ -89,29 +117,38 @@ def _splitting(blunt: Fit) -> _Splitting | None:
     plain = _plain_multiplets(blunt)
     if plain is not None and _has_true_shape(plain):
         return _Splitting(plain.lines, np.inf)
-    return _flawless_pairs(blunt) or (plain and _Splitting(plain.lines, np.inf))
+    return _flawless_pairs(blunt) or (None if plain is None else _Splitting(plain.lines, np.inf))
 
 
 def _plain_multiplets(blunt: Fit) -> Fit | None:
     """Even doublets, triplets or quartets in place of the bluntest lines, if far better."""
-    suspect = blunt.lines.gaussian > PLAINLY_BLUNT
+    lines = blunt.lines
+    suspect = lines.gaussian > PLAINLY_BLUNT
+    under = np.any(
+        np.abs(blunt.band.hz - lines.hz[suspect, None]) < lines.width_hz[suspect, None], axis=0
+    )
+    # Without the allowance the data would overrule the parts' kinship for a trifle.
+    firmness = max(1.0, blunt.excess / 100)
     best = blunt
     for parts in range(2, MOST_PARTS + 1):
-        if not suspect.any() or best.excess < PRICE_OF_SPLITTING:
+        misfit = best.excess_in(under)
+        if misfit < max(
+            PRICE_OF_SPLITTING * suspect.sum(), TRIFLE**2 * blunt.band.energy_in(under), 1
+        ):
             break
-        # Without the allowance the data would overrule the parts' kinship for a trifle.
-        firmness = max(1.0, blunt.excess / 100)
         sharp = refine(
-            blunt.band, _with_splits(blunt.lines, suspect, parts), firmness=firmness, precision=2.0
+            blunt.band,
+            _with_splits(lines, suspect, parts),
+            firmness=firmness,
+            precision=10.0,
+            most_steps=12,
         )
-        added = len(sharp.lines) - len(best.lines)
+        families = _families(sharp.lines, lines)
         if (
-            sharp.chi_square < best.chi_square - PRICE_OF_SPLITTING * added
-            and sharp.excess < CONVINCING_SHARE * best.excess
-            and all(
-                _is_plausible(each) and _is_plain(each)
-                for each in _families(sharp.lines, blunt.lines)
-            )
+            sharp.chi_square
+            < best.chi_square - PRICE_OF_SPLITTING * (len(sharp.lines) - len(best.lines))
+            and sharp.excess_in(under) < CONVINCING_SHARE * misfit
+            and all(_is_plausible(family, blunt.band) and _is_plain(family) for family in families)
         ):
             best = sharp
     return None if best is blunt else best
@@ -124,24 +161,33 @@ def _flawless_pairs(blunt: Fit) -> _Splitting | None:
         suspect[:] = not _has_true_shape(blunt)  # an uneven pair is lopsided rather than blunt
     if not suspect.any():
         return None
-    sharp = refine(blunt.band, _with_splits(lines, suspect, 2), lorentzian=True, precision=0.05)
+    sharp = refine(blunt.band, _with_splits(lines, suspect, 2), lorentzian=True, most_steps=6)
+    if sharp.chi_square > blunt.chi_square + 10 * DECISIVE or not _has_true_shape(
+        sharp, leniency=10
+    ):
+        return None
+    sharp = refine(sharp.band, sharp.lines, lorentzian=True, precision=0.05)
     if not _has_true_shape(sharp):
         return None
     sharp = pruned(sharp, PRICE_OF_SPLITTING, lorentzian=True)
     families = _families(sharp.lines, lines)
     lead = blunt.chi_square - sharp.chi_square
-    if families and lead > -DECISIVE and all(_is_plausible(family) for family in families):
+    if (
+        families
+        and lead > -DECISIVE
+        and all(_is_plausible(family, blunt.band) for family in families)
+    ):
         return _Splitting(sharp.lines, lead / len(families))
     return None
 
 
 def _with_splits(lines: Components, chosen: Mask, parts: int) -> Components:
     return lines[~chosen] + Components.joined(
-        split(lines[[row]], parts) for row in np.flatnonzero(chosen)
+        split(lines[[row]], parts) for row in np.flatnonzero(chosen).tolist()
     )
 
 
-def _has_true_shape(fit: Fit) -> bool:
+def _has_true_shape(fit: Fit, leniency: float = 1) -> bool:
     """Whether the residual is free of anything that a smooth change of the lines would explain."""
     decay = np.pi * fit.lines.width_hz[:, None] * fit.band.times / 2
     changes = [fit.signals * decay**order for order in range(SHAPE_ORDERS + 1)]
@@ -152,7 +198,8 @@ def _has_true_shape(fit: Fit) -> bool:
     matches = directions[:, usable].conj().T @ (columns.conj() @ fit.residual)
     freedom = max(2 * usable.sum() - 3 * len(fit.lines), 2)
     return bool(
-        np.sum(np.abs(matches) ** 2 / strengths[usable]) < freedom + 4 * np.sqrt(2 * freedom)
+        np.sum(np.abs(matches) ** 2 / strengths[usable])
+        < leniency * (freedom + 4 * np.sqrt(2 * freedom))
     )
 
 
@@ -171,11 +218,13 @@ def _families(parts: Components, whole: Components) -> list[Components]:
     return [parts[parents == each].sorted() for each in np.flatnonzero(np.bincount(parents) > 1)]
 
 
-def _is_plausible(family: Components) -> bool:
+def _is_plausible(family: Components, band: Band) -> bool:
     separation = family.distances.diagonal(1).min()
+    least_hz = max(LEAST_IN_BINS * band.step_hz, LEAST_IN_REFERENCE_WIDTHS * band.shape.width_hz)
     area_ratio = AREA_RATIO if separation > UNEVEN_SEPARATION else EVEN_RATIO
     return bool(
         separation > LEAST_SEPARATION
+        and np.diff(family.hz).min() > least_hz
         and family.area.max() < area_ratio * family.area.min()
         and family.width_hz.max() < WIDTH_RATIO * family.width_hz.min()
         and np.ptp(np.angle(family.amplitude / family.amplitude.sum())) < PHASE_DIFFERENCE

@@ -16,40 +16,42 @@ from spinzoom.estimators.linefit.components import (
 from spinzoom.estimators.linefit.solver import Quadratic
 from spinzoom.model.arrays import Reals
 
-TIED = [LOG_WIDTH, GAUSSIAN, PHASE]
+TIED = np.array([LOG_WIDTH, GAUSSIAN, PHASE])
 # Differences that are usual within one multiplet: 8% in width, 0.15 in shape, 3 degrees.
-USUAL_DIFFERENCES = np.array([0.08, 0.15, 0.05])
+USUAL_DIFFERENCES = np.array([0.08, 0.15, 0.05]).reshape(3, 1, 1)
 # Phases are tied hardest and furthest, since a twisted line easily mimics two straight ones.
-STRENGTHS = np.array([4.0, 3.0, 16.0])
-REACHES_IN_WIDTHS = np.array([4.0, 4.0, 6.0])
+STRENGTHS = np.array([4.0, 3.0, 16.0]).reshape(3, 1, 1)
+REACHES_IN_WIDTHS = np.array([4.0, 4.0, 6.0]).reshape(3, 1, 1)
 
 
 class Kinship:
     def __init__(self, lines: Components, firmness: float = 1.0) -> None:
-        closeness = np.exp(-((lines.distances / REACHES_IN_WIDTHS[:, None, None]) ** 2))
-        closeness *= 1 - np.eye(len(lines))
+        self._count = count = len(lines)
+        if count < 2:
+            return
+        closeness = np.exp(-((lines.distances / REACHES_IN_WIDTHS) ** 2)) - np.eye(count)
         crowding = np.sqrt(np.maximum(closeness.sum(axis=2, keepdims=True), 1))
-        self._ties = (
-            firmness * STRENGTHS[:, None, None] * closeness / (crowding * crowding.swapaxes(1, 2))
-        )
+        self._ties = firmness * STRENGTHS * closeness / (crowding * crowding.swapaxes(1, 2))
+        self._places = TIED[:, None] + PARAMETERS * np.arange(count)
 
     def cost(self, table: Reals) -> float:
-        return float(np.sum(self._ties * np.log1p(_differences(table) ** 2)) / 2)
+        if self._count < 2:
+            return 0.0
+        return float(np.vdot(self._ties, np.log1p(_differences(table) ** 2))) / 2
 
     def add_to(self, local: Quadratic, table: Reals) -> None:
-        differences = _differences(table)
-        stiffness = self._ties / (1 + differences**2)
-        pulls = (stiffness * differences).sum(axis=2)
-        for column, usual, springs, pull in zip(
-            TIED, USUAL_DIFFERENCES, stiffness, pulls, strict=True
-        ):
-            own = slice(column, None, PARAMETERS)
-            local.curvature[own, own] += (np.diag(springs.sum(axis=1)) - springs) / usual**2
-            local.descent[own] -= pull / usual
+        if self._count < 2:
+            return
+        differences, places = _differences(table), self._places
+        springs = self._ties / (USUAL_DIFFERENCES**2 * (1 + differences**2))
+        local.curvature[places[:, :, None], places[:, None]] -= springs
+        local.curvature[places, places] += springs.sum(axis=2)
+        local.descent[places] -= (springs * differences * USUAL_DIFFERENCES).sum(axis=2)
 
 
 def _differences(table: Reals) -> Reals:
+    """For each tied parameter and pair of lines, in units of the usual difference."""
     values = table.T[TIED]
-    differences = values[:, :, None] - values[:, None, :]
-    differences[-1] = (differences[-1] + np.pi) % (2 * np.pi) - np.pi
-    return differences / USUAL_DIFFERENCES[:, None, None]
+    differences = values[:, :, None] - values[:, None]
+    differences[-1] -= 2 * np.pi * np.rint(differences[-1] / (2 * np.pi))
+    return differences / USUAL_DIFFERENCES

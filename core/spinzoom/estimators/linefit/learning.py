@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -33,6 +34,11 @@ class LearntShape:
     scatter: float = 0.0
     """The share of their signal by which other sharp lines stray from the shape."""
 
+    @cached_property
+    def full_width_hz(self) -> float:
+        """Of the sharpest reference as the spectrum shows it; zero if there is none."""
+        return self.shape.full_width_hz(self.width_hz) if self.width_hz else 0.0
+
     @property
     def trusted(self) -> bool:
         """Whether the references are singlets, by name or because they agree."""
@@ -43,10 +49,10 @@ def learn_shape(
     source: Spectrometry, seeds: Sequence[Seed], ppm: float | None = None
 ) -> LearntShape:
     """From the singlet at `ppm`, or else from the lines that serve best."""
-    named = ppm is not None
-    candidates = (
-        [named_candidate(source, seeds, ppm)] if named else automatic_candidates(source, seeds)
-    )
+    if ppm is None:
+        candidates = automatic_candidates(source, seeds)
+    else:
+        candidates = [named_candidate(source, seeds, ppm)]
     if not candidates:
         return LearntShape(Lineshape())
     ideal = _Trial(Lineshape(), [candidate.fit for candidate in candidates])
@@ -84,10 +90,18 @@ class _Trial:
     def __init__(self, shape: Lineshape, starts: Sequence[Fit]) -> None:
         self.shape = shape
         self.lorentzian = [
-            refine(start.band.with_shape(shape), start.lines, lorentzian=True, precision=5.0)
+            refine(
+                start.band.with_shape(shape),
+                start.lines,
+                lorentzian=True,
+                precision=20.0,
+                most_steps=6,
+            )
             for start in starts
         ]
-        voigt = [refine(fit.band, fit.lines, precision=5.0) for fit in self.lorentzian]
+        voigt = [
+            refine(fit.band, fit.lines, precision=20.0, most_steps=6) for fit in self.lorentzian
+        ]
         self.misfits = np.array([_misfit(fit) for fit in voigt])
         self.scores = np.array(
             [_score(a) + _score(b) for a, b in zip(self.lorentzian, voigt, strict=True)]

@@ -9,10 +9,12 @@ from spinzoom.model.lines import Line
 
 # A component under lines this much sharper, and below this share of their height, is their foot.
 SHARPER_RATIO, FOOT_SHARE = 2.8, 0.3
+# Under so many taller, sharper lines it is the part of them that is not resolved.
+CROWD = 5
 # Radians. A weaker component so far out of phase with those it overlaps only corrects them.
 TWISTED = 1.0
 # Lines wider than this, in a stretch that never returns to the baseline, are a hump's texture.
-HUMP_WIDTH_HZ = 7.0
+HUMP_WIDTH_HZ, HUMP_GAP = 7.0, 2.5
 # So many overlapping broad lines make a hump, if they hold this share of the signal there.
 HUMP_LINES, HUMP_SHARE = 8, 0.7
 
@@ -31,6 +33,7 @@ def stand_alone(found: Extraction) -> Mask:
             lines.amplitude[row] * np.sum(heights[taller] * np.exp(-1j * lines.phase[taller]))
         )
         foot = heights[row] < FOOT_SHARE * heights[riders].max(initial=0.0)
+        foot |= riders.sum() >= CROWD and heights[row] < heights[riders].max()
         keep[row] = not foot and not (taller.any() and abs(twist) > TWISTED)
     return keep
 
@@ -41,13 +44,17 @@ def humps(found: Extraction) -> list[Indices]:
     rows = np.flatnonzero(lines.width_hz > HUMP_WIDTH_HZ)
     rows = rows[np.argsort(lines.hz[rows])]
     gaps = np.diff(lines.hz[rows]) / (lines.width_hz[rows][1:] + lines.width_hz[rows][:-1])
-    runs = [run for run in np.split(rows, 1 + np.flatnonzero(gaps > 2.0)) if len(run) >= HUMP_LINES]
+    runs = [
+        run for run in np.split(rows, 1 + np.flatnonzero(gaps > HUMP_GAP)) if len(run) >= HUMP_LINES
+    ]
 
-    def dominates(run: Indices) -> bool:
+    found_humps = []
+    for run in runs:
         within = (lines.hz >= lines.hz[run[0]]) & (lines.hz <= lines.hz[run[-1]])
-        return bool(lines.area[run].sum() > HUMP_SHARE * lines.area[within].sum())
-
-    return [run for run in runs if dominates(run)]
+        if lines.area[run].sum() > HUMP_SHARE * lines.area[within].sum():
+            rows = np.flatnonzero(within & (lines.width_hz > HUMP_WIDTH_HZ / 2))
+            found_humps.append(rows[np.argsort(lines.hz[rows])])
+    return found_humps
 
 
 def heights(found: Extraction) -> Reals:

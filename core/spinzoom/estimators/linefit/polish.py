@@ -3,6 +3,7 @@
 import numpy as np
 
 from spinzoom.estimators.linefit.components import GAUSSIAN
+from spinzoom.estimators.linefit.kinship import Kinship
 from spinzoom.estimators.linefit.refine import Fit, refine
 from spinzoom.model.arrays import Reals
 
@@ -19,10 +20,14 @@ def polish(fit: Fit) -> tuple[Fit, Reals]:
     """
     if not len(fit.lines):
         return fit, fit.lines.table
-    exact = refine(fit.band.with_tolerance(fit.band.shape.error), fit.lines, precision=0.1)
+    best = exact = Fit(fit.band.with_tolerance(fit.band.shape.error), fit.lines)
     bins = len(fit.band.hz)
-    best = exact if exact.excess < 2 * bins * NOISE_DOUBT + 6 * np.sqrt(bins) else fit
+    allowed = 2 * bins * NOISE_DOUBT + 6 * np.sqrt(bins)
+    if exact.excess - exact.quadratic(Kinship(fit.lines)).promise() < allowed:
+        best = refine(exact.band, fit.lines, precision=0.5)
+    if best.excess > allowed:
+        best = fit
     lorentzian = best.lines.gaussian < SIGNIFICANT * best.errors[:, GAUSSIAN]
     lorentzian |= best.lines.gaussian == 0
-    best = refine(best.band, best.lines, lorentzian=lorentzian, precision=0.02)
+    best = refine(best.band, best.lines, lorentzian=lorentzian, precision=0.1)
     return best, best.errors

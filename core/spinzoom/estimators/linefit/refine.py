@@ -48,8 +48,12 @@ class Fit:
 
     @property
     def excess(self) -> float:
+        return self.excess_in(slice(None))
+
+    def excess_in(self, bins: Mask | slice) -> float:
         """The part of chi-square that noise does not account for."""
-        return self.chi_square - 2 * float(np.sum((self.band.noise * self.band.weights) ** 2))
+        residual, noise = self.residual[bins], self.band.noise * self.band.weights[bins]
+        return float(np.vdot(residual, residual).real - 2 * noise @ noise)
 
     @cached_property
     def cost(self) -> float:
@@ -102,6 +106,7 @@ def refine(
     keep_phase: bool = False,
     firmness: float = 1.0,
     precision: float = 0.5,
+    most_steps: int = 30,
 ) -> Fit:
     """Fit all lines together. Those marked `lorentzian` get no Gaussian share.
 
@@ -120,7 +125,12 @@ def refine(
     if keep_phase:
         lower[:, PHASE] = upper[:, PHASE] = lines.phase
     best = minimise(
-        objective, lines.table.ravel(), lower.ravel(), upper.ravel(), precision=precision
+        objective,
+        lines.table.ravel(),
+        lower.ravel(),
+        upper.ravel(),
+        precision=precision,
+        most_steps=most_steps,
     )
     return Fit(band, Components(best.reshape(-1, PARAMETERS)))
 

@@ -18,12 +18,16 @@ LEAST_PROMISE = 9.0
 MOST_LINES = 48
 # Lines further than this many widths from a change are held still while it is tried.
 LOCAL_REACH = 3.0
+# Overlapping lines that differ so much in width may be a wrong reading of equal ones.
+UNEVEN_WIDTHS = 1.5
 TRIED_WIDTHS = np.array([0.5, 1.0, 2.0, 4.0, 8.0])
 
 
 def confirmed(band: Band, start: Components) -> Fit:
     """Those of the starting lines that the data bear out."""
-    rough = refine(band, with_best_areas(band, start), keep_phase=True, precision=30.0)
+    rough = refine(
+        band, with_best_areas(band, start), keep_phase=True, precision=30.0, most_steps=5
+    )
     return pruned(refine(band, rough.lines, precision=2.0))
 
 
@@ -47,6 +51,27 @@ def search(band: Band, start: Components) -> Fit:
         fit = pruned(refine(band, grown.lines, precision=2.0))
         if len(fit.lines) >= MOST_LINES:
             break
+    return _evened(fit)
+
+
+def _evened(fit: Fit) -> Fit:
+    """Adding lines one by one can draw a tight multiplet as a broad line with patches on it."""
+    tight = [fit.lines.hz[run] for run in fit.lines.runs(1.0) if 1 < len(run) <= 4]
+    for places in tight:
+        rows = np.flatnonzero(np.isin(fit.lines.hz, places))
+        group, others = fit.lines[rows], fit.lines.without(rows)
+        if len(group) < 2 or np.ptp(np.log(group.width_hz)) < np.log(UNEVEN_WIDTHS):
+            continue
+        band = fit.band.minus(others)
+        whole = refine(band, group.merged(), most_steps=6).lines
+        trials = [
+            refine(band, split(whole, parts), precision=2.0, most_steps=12) for parts in (2, 3, 4)
+        ]
+        best = min(
+            (Fit(band, group), *(trial for trial in trials if not _opposed_pairs(trial.lines))),
+            key=lambda trial: trial.cost + PRICE_OF_LINE / 2 * len(trial.lines),
+        )
+        fit = Fit(fit.band, others + best.lines)
     return fit
 
 
@@ -59,7 +84,9 @@ def refine_locally(
 ) -> Fit:
     near = neighbours(lines, hz, width_hz)
     still = lines.without(near)
-    moved = refine(band.minus(still), lines[near], lorentzian=lorentzian, precision=2.0)
+    moved = refine(
+        band.minus(still), lines[near], lorentzian=lorentzian, precision=2.0, most_steps=12
+    )
     return Fit(band, still + moved.lines)
 
 

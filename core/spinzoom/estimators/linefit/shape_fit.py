@@ -33,7 +33,8 @@ class _Basis:
         def position(times: Reals) -> Reals:
             return EARLY_BUMPS * np.sqrt(times / free_s) + BUMPS_PER_CYCLE * extent_hz * times
 
-        centres = np.arange(np.ceil(position(np.array(min(free_s, duration_s)))) + 1)
+        last = float(position(np.array(min(free_s, duration_s))))
+        centres = np.arange(np.ceil(last) + 1)
         decay = np.pi * width_hz * self.times
         allowance = -np.expm1(-2 * decay) * np.exp(decay / 2)
         self.bumps = allowance * np.exp(-0.5 * (position(self.times) - centres[:, None]) ** 2)

@@ -12,8 +12,7 @@ from scipy.linalg.lapack import dposv
 
 from spinzoom.model.arrays import Complexes, Mask, Reals
 
-FIRST_DAMPING = 1e-3
-LAST_DAMPING = 1e5
+FIRST_DAMPING, LEAST_DAMPING = 1e-4, 1e-9
 # A gain this small a share of the cost changes no decision.
 NEGLIGIBLE_SHARE = 1e-3
 
@@ -30,6 +29,10 @@ class Quadratic:
         """From the model's derivatives, one real parameter to a row."""
         rows = np.ascontiguousarray(derivatives).view(float)
         return cls(rows @ rows.T, rows @ np.ascontiguousarray(residual).view(float))
+
+    def promise(self) -> float:
+        """How much the cost would fall if it were quadratic, and there were no bounds."""
+        return float(self.descent @ self.covariance(self.curvature.diagonal() > 0) @ self.descent)
 
     def covariance(self, free: Mask) -> Reals:
         """Of the parameters at a minimum of chi-square; zero for those held fixed."""
@@ -56,39 +59,37 @@ def minimise(
     precision: float = 0.2,
     most_steps: int = 40,
 ) -> Reals:
-    """Stop when a step gains less than `precision`. Equal bounds hold a parameter fixed."""
+    """Stop when steps gain less than `precision`. Equal bounds hold a parameter fixed."""
     point = np.clip(start, lower, upper)
     cost, expand = objective(point)
-    damping = FIRST_DAMPING
+    damping, idle = FIRST_DAMPING, 0
     for _ in range(most_steps):
         local = expand()
+        diagonal = local.curvature.diagonal()
         pressed = np.where(local.descent < 0, point <= lower, point >= upper)
-        free = np.flatnonzero(~pressed & (lower < upper) & (local.curvature.diagonal() > 0))
-        if not len(free):
-            break
-        scale = 1 / np.sqrt(local.curvature.diagonal()[free])
-        curvature = local.curvature[free][:, free] * scale * scale[:, None]
-        descent = local.descent[free] * scale
+        # Scaled to a unit diagonal, with zeros for the parameters that cannot move.
+        scale = np.where(pressed | (diagonal <= 0), 0.0, np.maximum(diagonal, 1e-100) ** -0.5)
+        curvature, descent = local.curvature * scale * scale[:, None], local.descent * scale
+        enough = precision * (1 + NEGLIGIBLE_SHARE * cost)
         while True:
-            trial = point.copy()
-            trial[free] += scale * _damped_step(curvature, descent, damping)
-            trial = np.minimum(np.maximum(trial, lower), upper)
+            step = _damped_step(curvature, descent, damping)
+            if not step @ descent > enough / 4:  # also true of NaN
+                return point
+            trial = np.minimum(np.maximum(point + scale * step, lower), upper)
             trial_cost, trial_expand = objective(trial)
             if trial_cost <= cost:
                 break
-            damping *= 8
-            if damping > LAST_DAMPING:
-                return point
-        gain = cost - trial_cost
+            damping = max(10 * damping, FIRST_DAMPING / 10)
+        idle = idle + 1 if cost - trial_cost < enough else 0
         point, cost, expand = trial, trial_cost, trial_expand
-        if gain < precision * (1 + NEGLIGIBLE_SHARE * cost) and damping <= 10 * FIRST_DAMPING:
+        if idle == 2:
             break
-        damping = max(damping / 8, 1e-9)
+        damping = max(damping / 6, LEAST_DAMPING)
     return point
 
 
 def _damped_step(curvature: Reals, descent: Reals, damping: float) -> Reals:
     damped = curvature.copy()
-    damped.flat[:: len(descent) + 1] += damping
-    _, step, failed = dposv(damped, descent, overwrite_a=True)
+    damped.ravel()[:: len(descent) + 1] += damping
+    _, step, failed = dposv(damped.T, descent, overwrite_a=True)
     return descent / (1 + damping) if failed else step

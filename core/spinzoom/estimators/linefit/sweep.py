@@ -119,7 +119,7 @@ def _with_window(
         fit, doubtful_hz = confirmed(band, start), np.empty(0)
     else:
         fit = search(band, start)
-        fit, doubtful_hz = resolve(fit, _own(fit, window, waiting), survey.learnt)
+        fit, doubtful_hz = resolve(fit, lambda fit: _own(fit, window, waiting), survey.learnt)
     certain = ~np.isin(fit.lines.hz, doubtful_hz)
     fit, errors = polish(fit)
     lines = fit.lines
@@ -135,6 +135,11 @@ def _own(fit: Fit, window: Window, waiting: Sequence[Window]) -> Mask:
     band, hz, widths = fit.band, fit.lines.hz, fit.lines.width_hz
     own = (fit.lines.area > 0) & (widths < MEASURABLE_SHARE * band.span_hz)
     own &= (hz - 2 * widths > band.hz[0]) & (hz + 2 * widths < band.hz[-1])
+    # A line taller than the spectrum only makes up for a baseline that has gone the other way.
+    heights = fit.lines.area * np.abs(fit.signals).sum(axis=1)
+    size = np.maximum(np.abs(band.data), np.abs(band.data - band.data.mean()))
+    around = np.abs(band.hz - hz[:, None]) < widths[:, None] + band.step_hz
+    own &= heights < 1.5 * np.max(around * size, axis=1) + 3 * band.noise
     # A line on the border is taken by the later window, if the earlier one has left it.
     own &= (hz > window.core_low_hz - window.width_hz) & (
         hz < window.core_high_hz + window.width_hz

@@ -1,5 +1,7 @@
 """The simplest first-order pattern that explains some lines, if there is one."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from spinzoom.estimators.linefit.components import Components
@@ -11,12 +13,15 @@ from spinzoom.estimators.multiplets.proposals import propose_couplings
 
 # A pattern may miss this share of the signal: real lines of one multiplet differ in width.
 WORST_MISFIT = 0.085
+# It may miss more if the signal strays from its lines by under this share of the least coupling,
+# and each line's area is right to this share. Chains of CH2 groups need that.
+WORST_SHAPE_MISFIT, STRAY_SHARE, AREA_SHARE = 0.25, 0.11, 0.15
 # In chi-square, for each distinct coupling and for each coupled spin.
 PRICE_OF_COUPLING, PRICE_OF_SPIN = 14.0, 6.0
 # Couplings that differ by less than this share of the line width count as one.
 EQUAL_IN_WIDTHS = 0.3
-# A coupling below this many widths is only reported if it shows in most lines.
-FINE_IN_WIDTHS, MOST_OF_THEM = 0.9, 0.75
+# A coupling below this many widths is only reported if it shows in enough of the lines.
+FINE_IN_WIDTHS, ENOUGH_OF_THEM = 0.9, 0.6
 MOST_LINES = 40
 MARGIN_IN_WIDTHS = 6.0
 
@@ -25,13 +30,12 @@ def first_order(found: Extraction, lines: Components, shown: Components) -> Patt
     """`lines` are as fitted, and `shown` the same without doubtful splittings."""
     source = found.survey.source
     width = float(np.median(shown.width_hz))
-    if not 1 < len(shown) <= MOST_LINES:
+    largest = reach_hz(source.fid.nucleus)
+    if not largest or not 1 < len(shown) <= MOST_LINES:
         return None
-    largest = max(reach_hz(source.fid.nucleus), width)
     proposals = propose_couplings(shown, largest)
-    coarse = shown.merged_where(shown.distances.diagonal(1) < FINE_IN_WIDTHS)
-    if 1 < len(coarse) < len(shown) and coarse.width_hz.max() < 2 * coarse.width_hz.min():
-        proposals += propose_couplings(coarse, largest)[:2]
+    for view in _other_views(shown):
+        proposals += propose_couplings(view, largest)[:2]
     if not proposals:
         return None
     margin = MARGIN_IN_WIDTHS * (width + 1 / source.fid.duration_s)
@@ -46,20 +50,54 @@ def first_order(found: Extraction, lines: Components, shown: Components) -> Patt
         patterns.append(
             _simplified(Pattern.of(band, start, distinct, tuple(spins.tolist())).refined())
         )
-    worst = Fit(band, lines).chi_square + WORST_MISFIT**2 * band.energy + 6 * len(lines) + 12
-    valid = [each for each in patterns if each.cost < worst and _is_resolved(each, shown)]
+    free_cost = Fit(band, lines).chi_square + 6 * len(lines) + 12
+
+    def explains(pattern: Pattern) -> bool:
+        misfit = np.sqrt(max(pattern.cost - free_cost, 0) / band.energy)
+        return misfit < WORST_MISFIT or (
+            misfit < WORST_SHAPE_MISFIT and _places_areas_rightly(pattern, shown)
+        )
+
+    valid = [each for each in patterns if explains(each) and _is_resolved(each, shown)]
     return min(valid, key=_priced, default=None)
+
+
+def _other_views(shown: Components) -> Iterator[Components]:
+    """For a fine splitting that only some lines show: the multiplet without it, and with it."""
+    coarse = shown.merged_where(shown.distances.diagonal(1) < FINE_IN_WIDTHS)
+    if 1 < len(coarse) < len(shown) and coarse.width_hz.max() < 2 * coarse.width_hz.min():
+        yield coarse
+    cut = 1 + int(np.diff(shown.hz).argmax())
+    poorer, richer = sorted((shown[:cut], shown[cut:]), key=len)
+    if len(poorer) < len(richer) and 0.5 < poorer.area.sum() / richer.area.sum() < 2:
+        mirror_hz = poorer.merged().hz + richer.merged().hz
+        yield (
+            richer + Components.of(mirror_hz - richer.hz, richer.width_hz, richer.amplitude)
+        ).sorted()
+
+
+def _places_areas_rightly(pattern: Pattern, shown: Components) -> bool:
+    """Whether the signal lies where the pattern says, however the lines differ in shape."""
+    hz, shares = pattern.sticks()
+    smallest = pattern.couplings_hz.min()
+    starts = np.r_[0, 1 + np.flatnonzero(np.diff(hz) > smallest / 2)]
+    expected = np.add.reduceat(shares, starts)
+    offsets = shown.hz[:, None] - np.add.reduceat(shares * hz, starts) / expected
+    nearest = np.abs(offsets).argmin(axis=1)
+    seen = np.bincount(nearest, shown.area, len(starts)) / shown.area.sum()
+    stray = np.sqrt(np.average(np.abs(offsets).min(axis=1) ** 2, weights=shown.area))
+    return bool(
+        stray < STRAY_SHARE * smallest
+        and np.all(np.abs(seen - expected) < AREA_SHARE * (expected + 0.05))
+    )
 
 
 def _is_resolved(pattern: Pattern, shown: Components) -> bool:
     smallest = pattern.couplings_hz.min()
     if smallest > FINE_IN_WIDTHS * pattern.line.width_hz[0]:
         return True
-    positions = np.zeros(1)
-    for coupling, spins in zip(pattern.couplings_hz, pattern.spins, strict=True):
-        positions = np.add.outer(positions, coupling * np.arange(spins + 1)).ravel()
-    distinct = 1 + np.sum(np.diff(np.sort(positions)) > smallest / 2)
-    return bool(len(shown) > MOST_OF_THEM * distinct and smallest > np.diff(shown.hz).min() / 2)
+    distinct = 1 + np.sum(np.diff(pattern.sticks()[0]) > smallest / 2)
+    return bool(len(shown) > ENOUGH_OF_THEM * distinct and smallest > np.diff(shown.hz).min() / 2)
 
 
 def _priced(pattern: Pattern) -> float:

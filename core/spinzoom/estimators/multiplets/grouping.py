@@ -13,6 +13,8 @@ LEAST_SHARE = 0.035
 WIDTH_RATIO = 2.6
 # Lines below this share of a multiplet, and within so many widths, are impurities or its foot.
 MINOR_SHARE, SHADOW_IN_WIDTHS = 0.1, 8.0
+# A gap parts multiplets if it is this much wider than all others, and so far from any line.
+WIDER_GAP, CLEARANCE_IN_WIDTHS = 1.25, 1.1
 
 
 def reach_hz(nucleus: str) -> float:
@@ -53,12 +55,19 @@ def major(lines: Components) -> Mask:
     )
 
 
-def clear_gap(lines: Components) -> float | None:
+def clear_gap(lines: Components, nucleus: str) -> float | None:
     """A frequency at which a chain clearly falls apart, if it does."""
-    gaps = np.diff(lines.hz)
-    cut = int(gaps.argmax())
-    runner_up = np.delete(gaps, cut).max(initial=0.0)
-    between = float(lines.hz[cut : cut + 2].mean())
-    if gaps[cut] < 1.25 * runner_up or np.any(np.abs(lines.hz - between) < 1.1 * lines.width_hz):
-        return None
-    return between
+    heights = lines.area / lines.width_hz
+    tall = lines.hz[heights > 2 * MINOR_SHARE * heights.max()]
+    middles = (lines.hz[:-1] + lines.hz[1:]) / 2
+    clearance = np.min(np.abs(middles[:, None] - lines.hz) / lines.width_hz, axis=1)
+    for hz in (tall, lines.hz):
+        gaps = np.diff(hz)
+        if not len(gaps):
+            continue
+        cut = int(gaps.argmax())
+        runner_up = min(np.delete(gaps, cut).max(initial=0.0), reach_hz(nucleus) / WIDER_GAP)
+        room = clearance * ((middles > hz[cut]) & (middles < hz[cut + 1]))
+        if gaps[cut] > WIDER_GAP * runner_up and room.max() > CLEARANCE_IN_WIDTHS:
+            return float(middles[room.argmax()])
+    return None

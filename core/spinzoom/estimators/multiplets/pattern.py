@@ -68,6 +68,17 @@ class Pattern:
             + np.sum((self.point[self._roofs] / USUAL_ROOFING) ** 2)
         )
 
+    def sticks(self) -> tuple[Reals, Reals]:
+        """The positions of its lines in ascending order, and their shares of the area."""
+        hz, shares = self.line.hz, np.ones(1)
+        for coupling, roof in np.repeat(
+            [self.couplings_hz, self.point[self._roofs]], self.spins, axis=1
+        ).T:
+            hz = np.r_[hz - coupling / 2, hz + coupling / 2]
+            shares = np.r_[shares * (1 - roof), shares * (1 + roof)] / 2
+        order = np.argsort(hz)
+        return hz[order], shares[order]
+
     def errors(self) -> tuple[float, float, Reals]:
         """Of the centre in Hz, the area and the couplings."""
         errors = np.sqrt(

@@ -43,7 +43,7 @@ def unresolved(found: Extraction, rows: Indices) -> Multiplet:
 def _read(found: Extraction, rows: Indices) -> list[_Reading]:
     if whole := _as_one(found, rows):
         return [whole]
-    cut = clear_gap(found.lines[rows])
+    cut = clear_gap(found.lines[rows], found.survey.source.fid.nucleus)
     if cut is None:
         return [_Reading(rows, "m")]
     below = found.lines.hz[rows] < cut
@@ -56,7 +56,9 @@ def _as_one(found: Extraction, rows: Indices) -> _Reading | None:
     for chosen in (rows, main) if len(main) < len(rows) else (rows,):
         # A splitting that cannot be told from a blunt line must not be printed as a coupling.
         lines, shown = found.lines[chosen], found.certain_lines(chosen)
-        if len(shown) == 1 and (chosen is rows or clear_gap(found.lines[rows]) is None):
+        if len(shown) == 1 and (
+            chosen is rows or len(found.lines[rows].runs(SKIRT_IN_WIDTHS)) == 1
+        ):
             return _Reading(chosen, "s")
         if pattern := first_order(found, lines, shown):
             return _Reading(chosen, pattern)
@@ -75,7 +77,10 @@ def _rejoined(found: Extraction, low: _Reading, high: _Reading, untried: bool) -
         return [whole]
     spans = sorted(np.ptp(half.hz) for half in (one, other))
     mirrored = spans[0] > 0 and spans[1] < HALVES_SPAN_RATIO * spans[0]
-    return [_Reading(rows, "m")] if mirrored else [low, high]
+    # Alone, two unequal lines are two singlets. In a longer chain they are its fragments.
+    fragments = untried and isinstance(low.pattern, str) and isinstance(high.pattern, str)
+    fragments = fragments and "s" in (low.pattern, high.pattern)
+    return [_Reading(rows, "m")] if mirrored or fragments else [low, high]
 
 
 def _multiplet(found: Extraction, reading: _Reading, loose: Mask) -> Multiplet:

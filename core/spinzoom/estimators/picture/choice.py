@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from spinzoom.estimators.picture.agreement import disagreement
+from spinzoom.estimators.picture.agreement import Verdict, judge
 from spinzoom.estimators.picture.subject import Subject, Tuning
 from spinzoom.model.arrays import Reals
 
@@ -24,9 +24,8 @@ FIRST_TRIES = (
     (2.5, 1 / 2, 15, True),
     (0.6, 1 / 2, 3, True),
 )
-MOST_TRIES = 18
-# A disagreement that nobody would notice, and one that calls for a warning.
-UNNOTICED, MISLEADING = 0.12, 1.0
+# A fault that nobody would notice. Each failed try raises it, since perfection may not exist.
+UNNOTICED, GROWING_MODESTY = 0.08, 1.17
 # Dampings are searched this far beyond the fitted widths.
 WIDTH_LEEWAY = 0.15
 
@@ -34,17 +33,17 @@ WIDTH_LEEWAY = 0.15
 @dataclass(frozen=True, eq=False)
 class Choice:
     tuning: Tuning
-    disagreement: float
+    verdict: Verdict
     drawn: Reals
     """In units of a line's area."""
 
 
-def choose(subject: Subject, hz: Reals, fixed: Mapping[str, Any]) -> Choice:
+def choose(subject: Subject, hz: Reals, fixed: Mapping[str, Any], most_tries: int) -> Choice:
     """Try settings until one agrees. `fixed` holds the fields of `Tuning` that the user has set."""
     tried: dict[Tuning, Choice] = {}
 
     def best() -> Choice:
-        return min(tried.values(), key=lambda choice: choice.disagreement)
+        return min(tried.values(), key=lambda choice: choice.verdict.fault)
 
     def tunings() -> Iterator[Tuning]:
         yield from _first_tries(subject)
@@ -56,9 +55,13 @@ def choose(subject: Subject, hz: Reals, fixed: Mapping[str, Any]) -> Choice:
         tuning = subject.feasible(replace(wish, **fixed))
         if tuning not in tried:
             drawn = subject.spectrum(tuning, hz)
-            fault, gain = disagreement(hz, drawn, subject.lines)
-            tried[tuning] = Choice(tuning, fault, gain * drawn)
-            if fault < UNNOTICED or len(tried) == MOST_TRIES:
+            verdict = judge(hz, drawn, subject.lines)
+            tried[tuning] = Choice(tuning, verdict, verdict.gain * drawn)
+            leader = best().verdict
+            content = not leader.misleading and leader.fault < UNNOTICED * GROWING_MODESTY ** len(
+                tried
+            )
+            if content or len(tried) == most_tries:
                 break
     return best()
 

@@ -18,8 +18,11 @@ from spinzoom.model.progress import Progress
 POINTS_IN_WIDTH = 24
 # A piece reaches this many widths beyond its outer lines, and fades out over the last of them.
 SKIRT_IN_WIDTHS, FADE_IN_WIDTHS = 3.0, 1.5
-# One setting rarely suits more lines than this.
+# One setting rarely suits more lines than this, but a cut between close lines is worse.
 MOST_LINES = 12
+MOST_TRIES = 20
+# Lines below this share of the tallest can hardly be seen, and are not worth a long search.
+MINOR_SHARE, MINOR_TRIES = 0.02, 5
 BACKGROUND_BEAMS = 3
 
 
@@ -48,7 +51,8 @@ def draw(
         width = float(np.median(lines.width_hz))
         low, high = lines.hz[0] - SKIRT_IN_WIDTHS * width, lines.hz[-1] + SKIRT_IN_WIDTHS * width
         grid = _thinned(hz, low, high, float(lines.width_hz.min()) / POINTS_IN_WIDTH)
-        choice = choose(subject_of(found, rows), grid, fixed)
+        minor = tall[rows].max() < MINOR_SHARE * tall[shown].max()
+        choice = choose(subject_of(found, rows), grid, fixed, MINOR_TRIES if minor else MOST_TRIES)
         pieces.append(Piece(float(lines.hz[0]), float(lines.hz[-1]), choice))
         part = slice(*np.searchsorted(hz, [low, high]))
         inward = np.minimum(hz[part] - low, high - hz[part]) / (FADE_IN_WIDTHS * width)
@@ -74,19 +78,20 @@ def _groups(found: Extraction, rows: Indices) -> list[Indices]:
         rows = np.setdiff1d(rows, np.concatenate(chains))
         while chains:
             chain = chains.pop()
-            if len(chain) <= MOST_LINES:
+            gaps = (
+                found.lines[chain].distances.diagonal(1) * np.hanning(len(chain) + 1)[1:-1] ** 0.3
+            )
+            if len(chain) <= MOST_LINES or (
+                len(chain) <= 2 * MOST_LINES and gaps.max() < SKIRT_IN_WIDTHS
+            ):
                 groups.append(chain)
             else:
-                gaps = (
-                    found.lines[chain].distances.diagonal(1)
-                    * np.hanning(len(chain) + 1)[1:-1] ** 0.3
-                )
                 chains += np.split(chain, [1 + int(gaps.argmax())])
     return groups
 
 
 def _thinned(hz: Reals, low: float, high: float, step: float) -> Reals:
-    """From `low` to `high` in about that step, on points of the grid so that needles keep their tips."""
+    """From `low` to `high` in about that step, on the grid so that needles keep their tips."""
     fine = hz[1] - hz[0]
     step = fine * max(1, int(step / fine)) if fine < 4 * step else step
     return np.asarray(

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from spinzoom.estimators.fourier import MOST_POINTS, Strip
-from spinzoom.estimators.picture.choice import MISLEADING
 from spinzoom.estimators.picture.drawing import POINTS_IN_WIDTH, Piece, draw
 from spinzoom.formats.bruker import read_fid
 from spinzoom.formats.source import Source
@@ -70,17 +69,16 @@ def _recorded(fid: Fid, piece: Piece) -> dict[str, Any]:
     tuning = asdict(piece.choice.tuning)
     tuning["covariance"] = "forward-backward" if tuning.pop("forward_backward") else "forward"
     limits = [fid.to_ppm(piece.high_hz), fid.to_ppm(piece.low_hz)]
-    return {"ppm": limits, **tuning, "disagreement": piece.choice.disagreement}
+    return {"ppm": limits, **tuning, "agrees": not piece.choice.verdict.misleading}
 
 
 def _disagreements(fid: Fid, pieces: list[Piece]) -> tuple[str, ...]:
     places = [
         f"{fid.to_ppm((piece.low_hz + piece.high_hz) / 2):.2f}"
         for piece in pieces
-        if piece.choice.disagreement > MISLEADING
+        if piece.choice.verdict.misleading
     ]
     if not places:
         return ()
-    return (
-        f"Near {', '.join(places)} ppm the picture differs from the fitted lines. Trust the peak list there.",
-    )
+    where = f"Near {', '.join(places)} ppm" if len(places) <= 5 else f"In {len(places)} places"
+    return (f"{where} the picture does not show the fitted lines one for one. Trust the list.",)
