@@ -44,12 +44,12 @@ class Multiplet:
     def text(self) -> str:
         """As a journal prints it: `6.63 (td, J = 6.8, 1.7 Hz)`."""
         if self.pattern == "m":
-            limits = dict.fromkeys(f"{ppm:.2f}" for ppm in (self.high_ppm, self.low_ppm))
-            return f"{'-'.join(limits)} (m)"
+            limits = dict.fromkeys(f"{ppm:z.2f}" for ppm in (self.high_ppm, self.low_ppm))
+            return f"{('-' if self.low_ppm > 0 else ' to ').join(limits)} (m)"
         if not self.couplings_hz:
-            return f"{self.ppm:.2f} ({self.pattern})"
+            return f"{self.ppm:z.2f} ({self.pattern})"
         distinct = ", ".join(f"{j:.1f}" for j in dict.fromkeys(self.couplings_hz))
-        return f"{self.ppm:.2f} ({self.pattern}, J = {distinct} Hz)"
+        return f"{self.ppm:z.2f} ({self.pattern}, J = {distinct} Hz)"
 
 
 _SPLITTING_NAMES = ("d", "t", "q", "p", "h", "hept", "oct", "non")

@@ -17,8 +17,6 @@ from spinzoom.estimators.linefit.refine import Fit, refine
 from spinzoom.estimators.linefit.search import pruned, split
 from spinzoom.model.arrays import Indices, Mask, Reals
 
-# No learnt shape is better than this share of a line.
-PRECISION = 2e-4
 # The fall in chi-square that a splitting must bring. A singlet brings it once in 30 000 times.
 PRICE_OF_SPLITTING = 18.0
 MOST_PARTS = 4
@@ -30,6 +28,7 @@ WIDTH_RATIO, PHASE_DIFFERENCE, AREA_RATIO = 1.35, 0.2, 6.0
 # Separations in widths: the least at all, the least for an uneven pair, and the least that is
 # believed without a flawless fit.
 LEAST_SEPARATION, UNEVEN_SEPARATION, PLAIN_SEPARATION = 0.18, 0.35, 0.55
+BLUNT_SEPARATION = 0.65
 # Nor is any believed far below what the length of the FID or the instrument resolve.
 LEAST_IN_BINS, LEAST_IN_REFERENCE_WIDTHS = 0.45, 0.2
 EVEN_RATIO, MIRROR_RATIO = 2.2, 1.45
@@ -42,6 +41,8 @@ PLAINLY_BLUNT = 0.3
 # Nor can a line that a blunt shape fits to this share of its signal.
 TRIFLE = 0.004
 SHAPE_ORDERS = 5
+# Nothing this close to a known singlet is a line of its own.
+SINGLET_REACH_HZ = 1.0
 # A coupling splits every line of a multiplet, which reaches this far. Splitting only some of
 # them needs so many times the evidence.
 MULTIPLET_REACH_HZ, ODD_FACTOR = 20.0, 4
@@ -58,7 +59,7 @@ def resolve(fit: Fit, is_own: Callable[[Fit], Mask], learnt: LearntShape) -> tup
     """The fit with fine splittings added, and the positions of the lines that remain in doubt."""
     fit = _without_unproven_pairs(fit, learnt)
     own = is_own(fit)
-    exact = fit.band.with_tolerance(np.hypot(PRECISION, fit.band.shape.error))
+    exact = fit.band.with_tolerance(fit.band.shape.least_tolerance)
     rows = _overlapping(fit.lines)
     blunt = [fit.lines[each] for each in rows]
     best = list(blunt)
@@ -79,7 +80,17 @@ def resolve(fit: Fit, is_own: Callable[[Fit], Mask], learnt: LearntShape) -> tup
             doubtful += best[number].hz.tolist()
         else:
             best[number] = blunt[number]
-    return Fit(fit.band, Components.joined(best)), np.array(doubtful)
+    return _with_singlets_whole(Fit(fit.band, Components.joined(best)), learnt), np.array(doubtful)
+
+
+def _with_singlets_whole(fit: Fit, learnt: LearntShape) -> Fit:
+    for hz in learnt.singlets_hz:
+        parts = np.abs(fit.lines.hz - hz) < SINGLET_REACH_HZ
+        if parts.sum() > 1:
+            others = fit.lines[~parts]
+            whole = refine(fit.band.minus(others), fit.lines[parts].merged())
+            fit = Fit(fit.band, others + whole.lines)
+    return fit
 
 
 def _without_unproven_pairs(fit: Fit, learnt: LearntShape) -> Fit:
@@ -93,7 +104,10 @@ def _without_unproven_pairs(fit: Fit, learnt: LearntShape) -> Fit:
     widths = np.maximum(lines.width_hz[:-1], lines.width_hz[1:])
     alike = widths < 2 * np.minimum(lines.width_hz[:-1], lines.width_hz[1:])
     too_sharp = (widths < 0.9 * (learnt.width_hz or 0)) & (np.diff(lines.hz) < learnt.full_width_hz)
-    tight = alike & (lines.distances.diagonal(1) < UNEVEN_SEPARATION) | too_sharp
+    # Blunt parts hide further ones, so their number and spacing mean little.
+    blunt = np.minimum(lines.gaussian[:-1], lines.gaussian[1:]) > PLAINLY_BLUNT
+    least = np.where(blunt, BLUNT_SEPARATION, UNEVEN_SEPARATION)
+    tight = alike & (lines.distances.diagonal(1) < least) | too_sharp
     return refine(fit.band, lines.merged_where(tight)) if tight.any() else fit
 
 

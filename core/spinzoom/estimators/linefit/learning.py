@@ -27,6 +27,8 @@ class LearntShape:
     references_hz: tuple[float, ...] = ()
     name: str = ""
     """Of the known singlet among the references, if there is one."""
+    singlets_hz: tuple[float, ...] = ()
+    """All lines that are singlets by name, whether references or not."""
     width_hz: float | None = None
     """The Lorentzian width that, with the shape, gives the sharpest reference."""
     distortion: float = 0.0
@@ -38,6 +40,11 @@ class LearntShape:
     def full_width_hz(self) -> float:
         """Of the sharpest reference as the spectrum shows it; zero if there is none."""
         return self.shape.full_width_hz(self.width_hz) if self.width_hz else 0.0
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether sharp lines follow the shape as far as can be seen."""
+        return self.scatter < GOOD_ENOUGH
 
     @property
     def trusted(self) -> bool:
@@ -134,6 +141,7 @@ def _conclude(
         shape.centred(width_hz),
         tuple(candidates[number].seed.hz for number in pool),
         next((candidates[number].name for number in pool if candidates[number].name), ""),
+        tuple(each.seed.hz for each in candidates if each.name),
         width_hz,
         scatter=float(np.quantile(trial.misfits, 0.4)),
     )

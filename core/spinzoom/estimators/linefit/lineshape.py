@@ -14,6 +14,8 @@ NARROWEST_SHARE = 0.4
 LIFETIME = 20
 # A drifting lock can dig a dip beside a line, but none deeper than this share of its height.
 DEEPEST_DIP = 0.12
+# No learnt shape is better than this share of a line.
+PRECISION = 2e-4
 PROFILE_POINTS = 2048
 PROFILE_SPAN_IN_WIDTHS = 100
 
@@ -39,6 +41,10 @@ class Lineshape:
     @property
     def narrowest_hz(self) -> float:
         return NARROWEST_SHARE * self.width_hz
+
+    @property
+    def least_tolerance(self) -> float:
+        return float(np.hypot(PRECISION, self.error))
 
     def profile(self, width_hz: float, gaussian: float = 0.0) -> tuple[Reals, Reals]:
         """Offsets in Hz and the absorption spectrum there of a line of unit area."""

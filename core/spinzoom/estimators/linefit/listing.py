@@ -9,6 +9,8 @@ from spinzoom.model.lines import Line
 
 # A component under lines this much sharper, and below this share of their height, is their foot.
 SHARPER_RATIO, FOOT_SHARE = 2.8, 0.3
+# So is one that lies within this many of their widths, whatever its own.
+CONCENTRIC = 0.5
 # Under so many taller, sharper lines it is the part of them that is not resolved.
 CROWD = 5
 # Radians. A weaker component so far out of phase with those it overlaps only corrects them.
@@ -32,7 +34,8 @@ def stand_alone(found: Extraction) -> Mask:
         twist = np.angle(
             lines.amplitude[row] * np.sum(heights[taller] * np.exp(-1j * lines.phase[taller]))
         )
-        foot = heights[row] < FOOT_SHARE * heights[riders].max(initial=0.0)
+        concentric = apart < CONCENTRIC * np.minimum(widths, 2 * widths[row])
+        foot = heights[row] < FOOT_SHARE * heights[riders | concentric].max(initial=0.0)
         foot |= riders.sum() >= CROWD and heights[row] < heights[riders].max()
         keep[row] = not foot and not (taller.any() and abs(twist) > TWISTED)
     return keep

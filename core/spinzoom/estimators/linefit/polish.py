@@ -1,7 +1,5 @@
 """The last refinement of a window's lines, which gives their standard errors."""
 
-import numpy as np
-
 from spinzoom.estimators.linefit.components import GAUSSIAN
 from spinzoom.estimators.linefit.kinship import Kinship
 from spinzoom.estimators.linefit.refine import Fit, refine
@@ -9,8 +7,6 @@ from spinzoom.model.arrays import Reals
 
 # A Gaussian share of fewer standard errors is dropped: it would only blur widths and areas.
 SIGNIFICANT = 2.5
-# Chi-square may exceed its expectation by this share, since the noise level is an estimate.
-NOISE_DOUBT = 0.15
 
 
 def polish(fit: Fit) -> tuple[Fit, Reals]:
@@ -21,11 +17,9 @@ def polish(fit: Fit) -> tuple[Fit, Reals]:
     if not len(fit.lines):
         return fit, fit.lines.table
     best = exact = Fit(fit.band.with_tolerance(fit.band.shape.error), fit.lines)
-    bins = len(fit.band.hz)
-    allowed = 2 * bins * NOISE_DOUBT + 6 * np.sqrt(bins)
-    if exact.excess - exact.quadratic(Kinship(fit.lines)).promise() < allowed:
+    if exact.excess - exact.quadratic(Kinship(fit.lines)).promise() < exact.chance_excess:
         best = refine(exact.band, fit.lines, precision=0.5)
-    if best.excess > allowed:
+    if not best.is_flawless:
         best = fit
     lorentzian = best.lines.gaussian < SIGNIFICANT * best.errors[:, GAUSSIAN]
     lorentzian |= best.lines.gaussian == 0

@@ -25,6 +25,8 @@ from spinzoom.model.arrays import Complexes, Mask, Reals
 NARROWEST_IN_BINS = 0.02
 # A line wider than this share of the band cannot be told from its baseline.
 WIDEST_SHARE = 0.3
+# Chi-square may exceed its expectation by this share, since the noise level is an estimate.
+NOISE_DOUBT = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +51,16 @@ class Fit:
     @property
     def excess(self) -> float:
         return self.excess_in(slice(None))
+
+    @property
+    def chance_excess(self) -> float:
+        """The most that noise alone leaves."""
+        bins = len(self.band.hz)
+        return 2 * bins * NOISE_DOUBT + 6 * bins**0.5
+
+    @property
+    def is_flawless(self) -> bool:
+        return self.excess < self.chance_excess
 
     def excess_in(self, bins: Mask | slice) -> float:
         """The part of chi-square that noise does not account for."""

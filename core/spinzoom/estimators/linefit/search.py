@@ -16,6 +16,7 @@ PRICE_OF_LINE = 38.0
 # Worth a refit: the linear forecast of a gain is often several times too low.
 LEAST_PROMISE = 9.0
 MOST_LINES = 48
+MOST_FAINT = 6
 # Lines further than this many widths from a change are held still while it is tried.
 LOCAL_REACH = 3.0
 # Overlapping lines that differ so much in width may be a wrong reading of equal ones.
@@ -52,6 +53,21 @@ def search(band: Band, start: Components) -> Fit:
         if len(fit.lines) >= MOST_LINES:
             break
     return _evened(fit)
+
+
+def with_faint_neighbours(fit: Fit, tolerance: float) -> Fit:
+    """Add lines that the allowance for the lineshape hides, if they leave nothing but noise."""
+    exact = refine(fit.band.with_tolerance(tolerance), fit.lines, most_steps=8)
+    if not len(exact.lines) or exact.is_flawless:
+        return fit
+    grown = exact
+    for hz, width_hz in _promising_places(exact, 0.0)[:MOST_FAINT]:
+        if np.all(np.abs(exact.lines.hz - hz) > LOCAL_REACH * exact.lines.width_hz):
+            grown = _grown_at(grown, hz, width_hz) or grown
+    if grown is exact:
+        return fit
+    grown = pruned(refine(exact.band, grown.lines))
+    return Fit(fit.band, grown.lines) if grown.is_flawless else fit
 
 
 def _evened(fit: Fit) -> Fit:

@@ -6,6 +6,7 @@ line's own width, in any phase. Its real part parts crowded lines better, once t
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 from scipy.fft import fft, fftfreq, fftshift, next_fast_len
@@ -16,6 +17,8 @@ from spinzoom.model.arrays import Complexes, Reals
 
 # In standard deviations. Noise passes about once in a spectrum; the fit then decides.
 LEAST_HEIGHT = 5.0
+# On top of a broad line, noise gets this high.
+RIDING_NOISE = 9.0
 # Ripples smaller than this share of their own height are interference between tails.
 LEAST_DISTINCTNESS = 0.04
 # A maximum at least this distinct is not a part of something else.
@@ -99,12 +102,14 @@ class ScaleSpace:
     def _collect(self, find: Callable[[_Scale], Iterator[tuple[int, float, Seed]]]) -> list[Seed]:
         seeds: list[Seed] = []
         for scale in self._scales:
-            known = np.array([seed.hz for seed in seeds])
-            seeds += [
-                seed
-                for _, seen, seed in find(scale)
-                if not np.any(np.abs(known - seed.hz) < 0.7 * seen)
-            ]
+            hz, heights = np.array([(seed.hz, seed.height) for seed in seeds]).reshape(-1, 2).T
+            kept, added = np.ones(len(seeds), bool), []
+            for _, seen, seed in find(scale):
+                near = np.abs(hz - seed.hz) < 0.7 * seen
+                if np.all(heights[near] < min(RIDING_NOISE, seed.height / 2)):
+                    kept &= ~near
+                    added.append(seed)
+            seeds = [*compress(seeds, kept), *added]
         return sorted(seeds)
 
 

@@ -16,6 +16,8 @@ from spinzoom.model.arrays import Complexes, Reals
 FREE_DECAY_TIMES = 13.0
 # Standard deviation expected of a bump's weight. It matters only where the noise takes over.
 USUAL_WEIGHT = 0.3
+# Less for the first bumps, whose broad foot a bent baseline can mimic. It would falsify areas.
+EARLY_WEIGHTS = (0.005, 0.015, 0.04, 0.12)
 BUMPS_PER_CYCLE = 2.8
 # Extra bumps at the start of the FID give the line its broad foot.
 EARLY_BUMPS = 7.0
@@ -39,6 +41,9 @@ class _Basis:
         allowance = -np.expm1(-2 * decay) * np.exp(decay / 2)
         self.bumps = allowance * np.exp(-0.5 * (position(self.times) - centres[:, None]) ** 2)
 
+        count = len(centres)
+        self.usual_weights = np.r_[EARLY_WEIGHTS, np.full(count, USUAL_WEIGHT)][:count]
+
     def at(self, times: Reals) -> Reals:
         return np.array([np.interp(times, self.times, bump) for bump in self.bumps])
 
@@ -57,6 +62,7 @@ def fit_shape(
     bumps = [basis.at(fit.band.times) * fit.band.scale for fit in fits]
     kinships = [Kinship(fit.lines) for fit in fits]
     shared = 2 * len(basis.bumps)
+    usual = np.repeat(basis.usual_weights, 2)
     ends = shared + np.cumsum([0, *(fit.lines.table.size for fit in fits)])
 
     def unpack(point: Reals) -> tuple[Lineshape, list[Fit]]:
@@ -69,14 +75,14 @@ def fit_shape(
 
     def objective(point: Reals) -> tuple[float, Callable[[], Quadratic]]:
         trials = unpack(point)[1]
-        cost = np.sum((point[:shared] / USUAL_WEIGHT) ** 2)
+        cost = np.sum((point[:shared] / usual) ** 2)
         for trial, kinship in zip(trials, kinships, strict=True):
             cost += trial.chi_square + kinship.cost(trial.lines.table)
 
         def expand() -> Quadratic:
             total = Quadratic(np.zeros((len(point), len(point))), np.zeros(len(point)))
-            total.curvature[range(shared), range(shared)] = USUAL_WEIGHT**-2
-            total.descent[:shared] = -point[:shared] / USUAL_WEIGHT**2
+            total.curvature[range(shared), range(shared)] = usual**-2
+            total.descent[:shared] = -point[:shared] / usual**2
             for number, trial in enumerate(trials):
                 part = _quadratic(trial, bumps[number], kinships[number])
                 index = np.r_[:shared, ends[number] : ends[number + 1]]

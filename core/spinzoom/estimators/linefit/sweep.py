@@ -10,7 +10,7 @@ from spinzoom.estimators.linefit.components import AREA, PARAMETERS, Components
 from spinzoom.estimators.linefit.fine_structure import resolve
 from spinzoom.estimators.linefit.polish import polish
 from spinzoom.estimators.linefit.refine import Fit
-from spinzoom.estimators.linefit.search import confirmed, search
+from spinzoom.estimators.linefit.search import confirmed, search, with_faint_neighbours
 from spinzoom.estimators.linefit.seeds import ScaleSpace, Seed
 from spinzoom.estimators.linefit.survey import Survey
 from spinzoom.estimators.linefit.windows import Window, divide
@@ -119,6 +119,8 @@ def _with_window(
         fit, doubtful_hz = confirmed(band, start), np.empty(0)
     else:
         fit = search(band, start)
+        if survey.learnt.is_exact:
+            fit = with_faint_neighbours(fit, survey.learnt.shape.least_tolerance)
         fit, doubtful_hz = resolve(fit, lambda fit: _own(fit, window, waiting), survey.learnt)
     certain = ~np.isin(fit.lines.hz, doubtful_hz)
     fit, errors = polish(fit)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from spinzoom.estimators.linefit.components import Components
+from spinzoom.estimators.linefit.components import GAUSSIAN, Components
 from spinzoom.estimators.linefit.refine import Fit
 from spinzoom.estimators.linefit.sweep import Extraction
 from spinzoom.estimators.multiplets.grouping import reach_hz
@@ -15,13 +15,19 @@ from spinzoom.estimators.multiplets.proposals import propose_couplings
 WORST_MISFIT = 0.085
 # It may miss more if the signal strays from its lines by under this share of the least coupling,
 # and each line's area is right to this share. Chains of CH2 groups need that.
-WORST_SHAPE_MISFIT, STRAY_SHARE, AREA_SHARE = 0.25, 0.11, 0.15
+WORST_SHAPE_MISFIT, STRAY_SHARE, AREA_SHARE = 0.3, 0.11, 0.15
 # In chi-square, for each distinct coupling and for each coupled spin.
 PRICE_OF_COUPLING, PRICE_OF_SPIN = 14.0, 6.0
 # Couplings that differ by less than this share of the line width count as one.
 EQUAL_IN_WIDTHS = 0.3
 # A coupling below this many widths is only reported if it shows in enough of the lines.
 FINE_IN_WIDTHS, ENOUGH_OF_THEM = 0.9, 0.6
+# Nor is it if the lines still have this Gaussian share: they then hide couplings as large.
+STILL_BLUNT = 0.5
+# Couplings within a line width of each other stay apart if that leaves this share of the misfit.
+CONVINCING_SHARE = 0.2
+# Radians.
+TWISTED = 0.7
 MOST_LINES = 40
 MARGIN_IN_WIDTHS = 6.0
 
@@ -40,17 +46,17 @@ def first_order(found: Extraction, lines: Components, shown: Components) -> Patt
         return None
     margin = MARGIN_IN_WIDTHS * (width + 1 / source.fid.duration_s)
     band = source.band(lines.hz[0] - margin, lines.hz[-1] + margin, width, found.rest)
+    lines += _corrections(found.lines, lines)
     band = band.with_tolerance(found.survey.tolerance).plus(lines)
     start = Components.of(
         shown.hz[[0, -1]].mean(), width, shown.amplitude.sum(), shown.gaussian.mean()
     )
+    free_cost = Fit(band, lines).chi_square + 6 * len(lines) + 12
     patterns = []
     for couplings in proposals:
         distinct, spins = np.unique(couplings, return_counts=True)
-        patterns.append(
-            _simplified(Pattern.of(band, start, distinct, tuple(spins.tolist())).refined())
-        )
-    free_cost = Fit(band, lines).chi_square + 6 * len(lines) + 12
+        fitted = Pattern.of(band, start, distinct, tuple(spins.tolist())).refined()
+        patterns.append(_simplified(fitted, free_cost))
 
     def explains(pattern: Pattern) -> bool:
         misfit = np.sqrt(max(pattern.cost - free_cost, 0) / band.energy)
@@ -60,6 +66,13 @@ def first_order(found: Extraction, lines: Components, shown: Components) -> Patt
 
     valid = [each for each in patterns if explains(each) and _is_resolved(each, shown)]
     return min(valid, key=_priced, default=None)
+
+
+def _corrections(every: Components, lines: Components) -> Components:
+    """Components among these lines and out of phase with them, which are part of their signal."""
+    among = (every.hz > lines.hz[0]) & (every.hz < lines.hz[-1]) & ~np.isin(every.hz, lines.hz)
+    twisted = np.abs(np.angle(every.amplitude * lines.amplitude.sum().conj())) > TWISTED
+    return every[among & twisted]
 
 
 def _other_views(shown: Components) -> Iterator[Components]:
@@ -96,6 +109,8 @@ def _is_resolved(pattern: Pattern, shown: Components) -> bool:
     smallest = pattern.couplings_hz.min()
     if smallest > FINE_IN_WIDTHS * pattern.line.width_hz[0]:
         return True
+    if pattern.line.gaussian[0] > STILL_BLUNT + 2 * pattern.errors[GAUSSIAN]:
+        return False
     distinct = 1 + np.sum(np.diff(pattern.sticks()[0]) > smallest / 2)
     return bool(len(shown) > ENOUGH_OF_THEM * distinct and smallest > np.diff(shown.hz).min() / 2)
 
@@ -106,7 +121,7 @@ def _priced(pattern: Pattern) -> float:
     )
 
 
-def _simplified(pattern: Pattern) -> Pattern:
+def _simplified(pattern: Pattern, free_cost: float) -> Pattern:
     """Make the two nearest couplings equal, again and again, while the data allow it."""
     while len(pattern.spins) > 1:
         order = np.argsort(pattern.couplings_hz)
@@ -124,7 +139,8 @@ def _simplified(pattern: Pattern) -> Pattern:
         simpler = Pattern.of(
             pattern.band, pattern.line, np.delete(couplings, first + 1), fewer
         ).refined()
-        if apart > EQUAL_IN_WIDTHS and _priced(simpler) > _priced(pattern):
+        convincing = pattern.cost - free_cost < CONVINCING_SHARE * (simpler.cost - free_cost)
+        if apart > EQUAL_IN_WIDTHS and convincing and _priced(simpler) > _priced(pattern):
             break
         pattern = simpler
     return pattern

@@ -3,7 +3,7 @@
 import numpy as np
 
 from spinzoom.estimators.linefit.components import Components
-from spinzoom.model.arrays import Indices, Mask
+from spinzoom.model.arrays import Indices, Mask, Reals
 
 # The largest usual coupling. Other nuclei are mostly decoupled, so their lines stand alone.
 LARGEST_COUPLING_HZ = {"1H": 20.0, "19F": 30.0, "31P": 30.0}
@@ -15,6 +15,8 @@ WIDTH_RATIO = 2.6
 MINOR_SHARE, SHADOW_IN_WIDTHS = 0.1, 8.0
 # A gap parts multiplets if it is this much wider than all others, and so far from any line.
 WIDER_GAP, CLEARANCE_IN_WIDTHS = 1.25, 1.1
+# The correlation with its mirror image above which a chain is not cut.
+LIKENESS = 0.85
 
 
 def reach_hz(nucleus: str) -> float:
@@ -53,6 +55,40 @@ def major(lines: Components) -> Mask:
         if lines.area[small].sum() < 1.5 * MINOR_SHARE * lines.area.sum()
         else np.ones_like(small)
     )
+
+
+def faint_ends(lines: Components) -> tuple[slice, slice, slice]:
+    """A chain's faint lines below its tall ones, all from the first to the last of those, and the
+    faint ones above. The ends are empty if they may be the outer lines of the multiplet."""
+    heights = lines.area / lines.width_hz
+    first, last = np.flatnonzero(heights > 2 * MINOR_SHARE * heights.max())[[0, -1]]
+    core = slice(first, last + 1)
+    if has_wings(lines[core], lines[:first] + lines[last + 1 :]):
+        return slice(0), slice(None), slice(0)
+    return slice(first), core, slice(last + 1, None)
+
+
+def has_wings(core: Components, others: Components) -> bool:
+    """Whether two of the others flank the core alike, as the outer lines of an AB quartet do."""
+    offsets = others.hz - (core.hz[0] + core.hz[-1]) / 2
+    outside = np.abs(offsets) > np.ptp(core.hz) / 2 + 2 * core.width_hz.max()
+    offsets, areas = offsets[outside], others.area[outside]
+    mirrored = np.abs(offsets[:, None] + offsets) < np.median(core.width_hz) / 2
+    return bool(np.any(mirrored & (areas[:, None] < 2 * areas) & (areas < 2 * areas[:, None])))
+
+
+def is_symmetric(lines: Components) -> bool:
+    """Whether a chain looks like its mirror image. It then is one multiplet, however complex."""
+    main = lines[major(lines)]
+    if len(main) < 3:
+        return False
+    blur = max(1.5 * float(np.median(main.width_hz)), np.ptp(main.hz) / 25)
+    offsets = main.hz - (main.hz[0] + main.hz[-1]) / 2
+
+    def overlap(others: Reals) -> float:
+        return float(main.area @ np.exp(-(((offsets[:, None] - others) / blur) ** 2)) @ main.area)
+
+    return overlap(-offsets) > LIKENESS * overlap(offsets)
 
 
 def clear_gap(lines: Components, nucleus: str) -> float | None:

@@ -7,13 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from spinzoom.estimators.linefit.band import Band
-from spinzoom.estimators.linefit.components import (
-    AREA,
-    HZ,
-    PARAMETERS,
-    PHASE,
-    Components,
-)
+from spinzoom.estimators.linefit.components import AREA, PARAMETERS, PHASE, Components
 from spinzoom.estimators.linefit.refine import bounds
 from spinzoom.estimators.linefit.solver import Quadratic, minimise
 from spinzoom.model.arrays import Complexes, Reals
@@ -79,12 +73,15 @@ class Pattern:
         order = np.argsort(hz)
         return hz[order], shares[order]
 
-    def errors(self) -> tuple[float, float, Reals]:
-        """Of the centre in Hz, the area and the couplings."""
-        errors = np.sqrt(
-            np.abs(self._quadratic().covariance(np.ones(len(self.point), bool)).diagonal())
-        )
-        return float(errors[HZ]), float(errors[AREA]), errors[self._couplings]
+    @cached_property
+    def errors(self) -> Reals:
+        """Standard errors, laid out like `point`."""
+        covariance = self._quadratic().covariance(np.ones(len(self.point), bool))
+        return np.sqrt(np.abs(covariance.diagonal()))
+
+    @property
+    def coupling_errors_hz(self) -> Reals:
+        return self.errors[self._couplings]
 
     def refined(self) -> "Pattern":
         def objective(point: Reals) -> tuple[float, Callable[[], Quadratic]]:

@@ -7,15 +7,23 @@ import numpy as np
 from spinzoom.estimators.linefit.components import AREA, HZ
 from spinzoom.estimators.linefit.sweep import Extraction
 from spinzoom.estimators.multiplets.first_order import first_order
-from spinzoom.estimators.multiplets.grouping import clear_gap, clusters, major, reach_hz
+from spinzoom.estimators.multiplets.grouping import (
+    clear_gap,
+    clusters,
+    faint_ends,
+    has_wings,
+    is_symmetric,
+    major,
+    reach_hz,
+)
+from spinzoom.estimators.multiplets.integrals import SKIRT_IN_WIDTHS, integrals, limits_hz
 from spinzoom.estimators.multiplets.pattern import Pattern
 from spinzoom.model.arrays import Indices, Mask, Reals
 from spinzoom.model.lines import Multiplet, pattern_name
 
-# An integral region reaches this many widths beyond the outer lines.
-SKIRT_IN_WIDTHS = 3.0
 # Neighbours this alike in area, and in span, may be the halves of one multiplet.
 HALVES_AREA_RATIO, HALVES_SPAN_RATIO = 3.0, 1.1
+EQUAL_AREA_RATIO = 1.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,26 +37,37 @@ def read_multiplets(found: Extraction, listed: Mask) -> list[Multiplet]:
     rows = np.flatnonzero(listed)
     chains = clusters(found.lines[rows], found.survey.source.fid.nucleus)
     readings = [each for chain in chains for each in _read(found, rows[chain])]
-    loose = np.ones(len(found.lines), bool)
-    for reading in readings:
-        loose[reading.rows] = False
-    return sorted((_multiplet(found, each, loose) for each in readings), key=lambda each: -each.ppm)
+    areas = integrals(found, [reading.rows for reading in readings])
+    multiplets = [_multiplet(found, *each) for each in zip(readings, areas, strict=True)]
+    return sorted(multiplets, key=lambda each: -each.ppm)
 
 
 def unresolved(found: Extraction, rows: Indices) -> Multiplet:
     """These components as one "m"."""
-    return _multiplet(found, _Reading(rows, "m"), np.zeros(len(found.lines), bool))
+    return _multiplet(found, _Reading(rows, "m"), abs(found.lines.amplitude[rows].sum()))
 
 
 def _read(found: Extraction, rows: Indices) -> list[_Reading]:
     if whole := _as_one(found, rows):
         return [whole]
+    if parts := _with_neighbours_apart(found, rows):
+        return parts
     cut = clear_gap(found.lines[rows], found.survey.source.fid.nucleus)
-    if cut is None:
+    if cut is None or is_symmetric(found.lines[rows]):
         return [_Reading(rows, "m")]
     below = found.lines.hz[rows] < cut
     low, high = _read(found, rows[below]), _read(found, rows[~below])
     return [*low[:-1], *_rejoined(found, low[-1], high[0], len(low) + len(high) > 2), *high[1:]]
+
+
+def _with_neighbours_apart(found: Extraction, rows: Indices) -> list[_Reading]:
+    """A first-order multiplet and, apart from it, the faint lines that its chain has run into."""
+    below, core, above = (rows[part] for part in faint_ends(found.lines[rows]))
+    reading = _as_one(found, core) if 2 < len(core) < len(rows) else None
+    if reading is None or isinstance(reading.pattern, str):
+        return []
+    before, after = (_read(found, end) if len(end) else [] for end in (below, above))
+    return [*before, reading, *after]
 
 
 def _as_one(found: Extraction, rows: Indices) -> _Reading | None:
@@ -60,6 +79,8 @@ def _as_one(found: Extraction, rows: Indices) -> _Reading | None:
             chosen is rows or len(found.lines[rows].runs(SKIRT_IN_WIDTHS)) == 1
         ):
             return _Reading(chosen, "s")
+        if has_wings(lines, found.lines[np.setdiff1d(rows, chosen)]):
+            return None
         if pattern := first_order(found, lines, shown):
             return _Reading(chosen, pattern)
     return None
@@ -76,14 +97,16 @@ def _rejoined(found: Extraction, low: _Reading, high: _Reading, untried: bool) -
     if untried and (whole := _as_one(found, rows)):
         return [whole]
     spans = sorted(np.ptp(half.hz) for half in (one, other))
-    mirrored = spans[0] > 0 and spans[1] < HALVES_SPAN_RATIO * spans[0]
+    equal = abs(np.log(one.area.sum() / other.area.sum())) < np.log(EQUAL_AREA_RATIO)
+    blur = 1.5 * float(np.median(found.lines.width_hz[rows])) * equal  # may hide a splitting
+    mirrored = spans[0] > 0 and spans[1] < HALVES_SPAN_RATIO * spans[0] + blur
     # Alone, two unequal lines are two singlets. In a longer chain they are its fragments.
     fragments = untried and isinstance(low.pattern, str) and isinstance(high.pattern, str)
     fragments = fragments and "s" in (low.pattern, high.pattern)
     return [_Reading(rows, "m")] if mirrored or fragments else [low, high]
 
 
-def _multiplet(found: Extraction, reading: _Reading, loose: Mask) -> Multiplet:
+def _multiplet(found: Extraction, reading: _Reading, integral: float) -> Multiplet:
     fid, rows, pattern = found.survey.source.fid, reading.rows, reading.pattern
     lines = found.lines[rows]
     couplings: Reals = np.empty(0)
@@ -95,19 +118,15 @@ def _multiplet(found: Extraction, reading: _Reading, loose: Mask) -> Multiplet:
         )
     else:
         centre = float(pattern.line.hz[0])
-        centre_error, area_error, errors = pattern.errors()
+        centre_error, area_error = pattern.errors[[HZ, AREA]]
         order = np.argsort(-pattern.couplings_hz)
         repeats = np.array(pattern.spins)[order]
         couplings = np.repeat(pattern.couplings_hz[order], repeats)
-        coupling_errors = np.repeat(errors[order], repeats)
-    skirt = SKIRT_IN_WIDTHS * float(np.median(lines.width_hz))
-    low, high = float(lines.hz[0]) - skirt, float(lines.hz[-1]) + skirt
-    # As in any integral, small and unlisted signal under the multiplet counts towards it.
-    every = found.lines
-    under = loose & (every.hz - every.width_hz / 2 > low) & (every.hz + every.width_hz / 2 < high)
+        coupling_errors = np.repeat(pattern.coupling_errors_hz[order], repeats)
+    low, high = limits_hz(lines)
     return Multiplet(
         ppm=fid.to_ppm(centre),
-        integral=float(abs(lines.amplitude.sum() + every.amplitude[under].sum())),
+        integral=float(integral),
         pattern=pattern if isinstance(pattern, str) else pattern_name(tuple(couplings.tolist())),
         couplings_hz=tuple(couplings.tolist()),
         low_ppm=fid.to_ppm(low),

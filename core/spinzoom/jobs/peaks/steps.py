@@ -13,8 +13,6 @@ from spinzoom.model.progress import Progress, part_of
 from spinzoom.model.result import Result
 
 POINTS_IN_WIDTH = 8
-# The baseline bends no faster than over this many line widths.
-BASELINE_IN_WIDTHS = 10
 
 
 def read(dataset: Path, options: PeaksOptions) -> Source[Fid]:
@@ -32,7 +30,7 @@ def estimate(fid: Fid, options: PeaksOptions, progress: Progress) -> Result:
     strip = Strip.covering(fid, analysis.ranges, step_hz)
     measured = analysis.measured(strip)
     model = analysis.absorption(strip, strip.transform(fid.samples - found.rest))
-    model += baseline(strip.hz, measured - model, BASELINE_IN_WIDTHS * found.usual_width_hz)
+    model += baseline(strip.hz, measured - model, found.usual_width_hz)
     spectra = model_spectra(strip, "Fitted lines and baseline", model, measured, options.residual)
     progress(0.9, "Reading multiplets")
     return analysis.result("peaks", spectra, strip.measured(measured), {"method": options.method})
