@@ -105,16 +105,15 @@ def _crowding(tall: Sequence[Seed], seeds: Sequence[Seed]) -> list[float]:
 def _candidate(source: Spectrometry, seed: Seed, seeds: Sequence[Seed], name: str) -> Candidate:
     width = seed.width_hz
     half = HALF_BAND_IN_WIDTHS * (width + 0.5 / source.fid.duration_s)
+    fid = source.fid
+    silyl = name and fid.nucleus == "1H" and abs(fid.to_ppm(seed.hz)) < 2 * NAMED_REACH_PPM
+    if silyl:
+        half = max(half, SILICON_COUPLING_HZ / 2 + half / 2)
     band = source.band(seed.hz - half, seed.hz + half, 0.6 * width).with_tolerance(TOLERANCE)
     reach = band.span_hz / 2
     others = [s for s in seeds if 0 < abs(s.hz - seed.hz) < reach and _is_plain(s, seed)]
     shoulders = _shoulders(seed, others, known=bool(name))
     others = [other for other in others if other not in shoulders]
-    silyl = (
-        name
-        and source.fid.nucleus == "1H"
-        and abs(source.fid.to_ppm(seed.hz)) < 2 * NAMED_REACH_PPM
-    )
     if silyl:
         satellites = [
             Seed(seed.hz + side * SILICON_COUPLING_HZ / 2, width, 0, 0, 0) for side in (-1, 1)

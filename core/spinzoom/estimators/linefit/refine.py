@@ -73,25 +73,7 @@ class Fit:
 
     @cached_property
     def derivatives(self) -> Complexes:
-        """Of the whitened model, in the order of the flattened table of lines."""
-        times, lines = self.band.times, self.lines
-        moments = np.empty((3, *self.signals.shape), complex)
-        np.multiply(self.signals, np.exp(1j * lines.phase)[:, None], out=moments[0])
-        np.multiply(moments[0], times, out=moments[1])
-        np.multiply(moments[1], times, out=moments[2])
-        plain, first, second = self.band.columns(moments.reshape(-1, len(times))).reshape(
-            3, len(lines), len(self.band.hz)
-        )
-        area, share = lines.area[:, None], lines.gaussian[:, None]
-        rate = np.pi * lines.width_hz[:, None]
-        linear, square = first * (area * rate), second * (area * GAUSSIAN_RATE * rate**2)
-        rows = np.empty((len(lines), PARAMETERS, len(self.band.hz)), complex)
-        rows[:, HZ] = first * (2j * np.pi * area)
-        rows[:, LOG_WIDTH] = (share - 1) * linear - 2 * share * square
-        rows[:, GAUSSIAN] = linear - square
-        rows[:, AREA] = plain
-        rows[:, PHASE] = plain * (1j * area)
-        return rows.reshape(-1, len(self.band.hz))
+        return derivatives_of(self.band, self.lines, self.signals)
 
     def quadratic(self, kinship: Kinship) -> Quadratic:
         local = Quadratic.of(self.derivatives, self.residual)
@@ -108,6 +90,28 @@ class Fit:
     def errors(self) -> Reals:
         """Standard errors, laid out like the table of lines."""
         return np.sqrt(np.abs(self.covariance.diagonal())).reshape(-1, PARAMETERS)
+
+
+def derivatives_of(band: Band, lines: Components, signals: Complexes) -> Complexes:
+    """Of the whitened model, in the order of the flattened table of lines."""
+    times = band.times
+    moments = np.empty((3, *signals.shape), complex)
+    np.multiply(signals, np.exp(1j * lines.phase)[:, None], out=moments[0])
+    np.multiply(moments[0], times, out=moments[1])
+    np.multiply(moments[1], times, out=moments[2])
+    plain, first, second = band.columns(moments.reshape(-1, len(times))).reshape(
+        3, len(lines), len(band.hz)
+    )
+    area, share = lines.area[:, None], lines.gaussian[:, None]
+    rate = np.pi * lines.width_hz[:, None]
+    linear, square = first * (area * rate), second * (area * GAUSSIAN_RATE * rate**2)
+    rows = np.empty((len(lines), PARAMETERS, len(band.hz)), complex)
+    rows[:, HZ] = first * (2j * np.pi * area)
+    rows[:, LOG_WIDTH] = (share - 1) * linear - 2 * share * square
+    rows[:, GAUSSIAN] = linear - square
+    rows[:, AREA] = plain
+    rows[:, PHASE] = plain * (1j * area)
+    return rows.reshape(-1, len(band.hz))
 
 
 def refine(

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from spinzoom.estimators.linefit.components import GAUSSIAN, PARAMETERS, Components
+from spinzoom.estimators.linefit.components import AREA, GAUSSIAN, PARAMETERS, Components
 from spinzoom.estimators.linefit.kinship import Kinship
 from spinzoom.estimators.linefit.lineshape import Lineshape
 from spinzoom.estimators.linefit.refine import Fit, bounds
@@ -21,6 +21,7 @@ EARLY_WEIGHTS = (0.005, 0.015, 0.04, 0.12)
 BUMPS_PER_CYCLE = 2.8
 # Extra bumps at the start of the FID give the line its broad foot.
 EARLY_BUMPS = 7.0
+NEIGHBOUR_GROWTH = 2.5
 TABLE_POINTS = 1024
 
 
@@ -96,6 +97,8 @@ def fit_shape(
     for fit in fits:
         low, high = bounds(fit.band.with_shape(basis.shape(np.zeros(shared // 2))), len(fit.lines))
         high[:, GAUSSIAN] = 0
+        # Left free, neighbours grow at the band's edge and take over a part of the shape.
+        high[1:, AREA] = NEIGHBOUR_GROWTH * (fit.lines.area[1:] + 0.01 * fit.lines.area[0])
         lower.append(low.ravel())
         upper.append(high.ravel())
     start = np.concatenate([np.zeros(shared), *(fit.lines.table.ravel() for fit in fits)])

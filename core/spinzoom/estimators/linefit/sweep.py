@@ -128,7 +128,7 @@ def _with_window(
     broad = (lines.width_hz > BROAD_RATIO * window.width_hz) | bool(narrowest_hz)
     vague = broad & (errors[:, AREA] > VAGUEST_AREA * lines.area)
     own = _own(fit, window, waiting) & ~vague & (lines.width_hz > narrowest_hz / 2)
-    own &= np.abs(lines.hz) < survey.source.fid.sweep_hz / 2
+    own &= np.abs(lines.hz) + lines.width_hz < survey.source.fid.sweep_hz / 2
     return found.joined_by(fit.lines[own], errors[own], certain[own])
 
 

@@ -16,12 +16,14 @@ WORST_MISFIT = 0.085
 # It may miss more if the signal strays from its lines by under this share of the least coupling,
 # and each line's area is right to this share. Chains of CH2 groups need that.
 WORST_SHAPE_MISFIT, STRAY_SHARE, AREA_SHARE = 0.3, 0.11, 0.15
+# After a few steps of its fit, a pattern that misses more than this is given up.
+HOPELESS_MISFIT = 0.45
 # In chi-square, for each distinct coupling and for each coupled spin.
 PRICE_OF_COUPLING, PRICE_OF_SPIN = 14.0, 6.0
 # Couplings that differ by less than this share of the line width count as one.
 EQUAL_IN_WIDTHS = 0.3
 # A coupling below this many widths is only reported if it shows in enough of the lines.
-FINE_IN_WIDTHS, ENOUGH_OF_THEM = 0.9, 0.6
+FINE_IN_WIDTHS, ENOUGH_OF_THEM = 0.9, 0.75
 # Nor is it if the lines still have this Gaussian share: they then hide couplings as large.
 STILL_BLUNT = 0.5
 # Couplings within a line width of each other stay apart if that leaves this share of the misfit.
@@ -53,10 +55,11 @@ def first_order(found: Extraction, lines: Components, shown: Components) -> Patt
     )
     free_cost = Fit(band, lines).chi_square + 6 * len(lines) + 12
     patterns = []
-    for couplings in proposals:
+    for couplings in {tuple(np.round(each, 1)): each for each in proposals}.values():
         distinct, spins = np.unique(couplings, return_counts=True)
-        fitted = Pattern.of(band, start, distinct, tuple(spins.tolist())).refined()
-        patterns.append(_simplified(fitted, free_cost))
+        rough = Pattern.of(band, start, distinct, tuple(spins.tolist())).refined(most_steps=4)
+        if rough.cost - free_cost < HOPELESS_MISFIT**2 * band.energy:
+            patterns.append(_simplified(rough.refined(), free_cost))
 
     def explains(pattern: Pattern) -> bool:
         misfit = np.sqrt(max(pattern.cost - free_cost, 0) / band.energy)

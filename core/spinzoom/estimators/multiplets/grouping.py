@@ -1,5 +1,7 @@
 """Which lines could belong to one multiplet."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from spinzoom.estimators.linefit.components import Components
@@ -13,10 +15,12 @@ LEAST_SHARE = 0.035
 WIDTH_RATIO = 2.6
 # Lines below this share of a multiplet, and within so many widths, are impurities or its foot.
 MINOR_SHARE, SHADOW_IN_WIDTHS = 0.1, 8.0
+IMPURITY_SHARES = (0.2, 0.35)
 # A gap parts multiplets if it is this much wider than all others, and so far from any line.
 WIDER_GAP, CLEARANCE_IN_WIDTHS = 1.25, 1.1
 # The correlation with its mirror image above which a chain is not cut.
 LIKENESS = 0.85
+WIDEST_IN_COUPLINGS = 2.5
 
 
 def reach_hz(nucleus: str) -> float:
@@ -57,30 +61,29 @@ def major(lines: Components) -> Mask:
     )
 
 
-def faint_ends(lines: Components) -> tuple[slice, slice, slice]:
-    """A chain's faint lines below its tall ones, all from the first to the last of those, and the
-    faint ones above. The ends are empty if they may be the outer lines of the multiplet."""
+def tall_cores(lines: Components) -> Iterator[Mask]:
+    """The tall lines of a chain, by a strict and a looser measure of what is an impurity."""
     heights = lines.area / lines.width_hz
-    first, last = np.flatnonzero(heights > 2 * MINOR_SHARE * heights.max())[[0, -1]]
-    core = slice(first, last + 1)
-    if has_wings(lines[core], lines[:first] + lines[last + 1 :]):
-        return slice(0), slice(None), slice(0)
-    return slice(first), core, slice(last + 1, None)
+    for share in IMPURITY_SHARES:
+        tall = heights > share * heights.max()
+        dominant = lines.area[tall].sum() > 0.6 * lines.area.sum()
+        if 2 < tall.sum() < len(tall) and dominant and not has_wings(lines[tall], lines[~tall]):
+            yield tall
 
 
 def has_wings(core: Components, others: Components) -> bool:
     """Whether two of the others flank the core alike, as the outer lines of an AB quartet do."""
     offsets = others.hz - (core.hz[0] + core.hz[-1]) / 2
-    outside = np.abs(offsets) > np.ptp(core.hz) / 2 + 2 * core.width_hz.max()
+    outside = np.abs(offsets) > np.ptp(core.hz) / 2 + core.width_hz.min() / 2
     offsets, areas = offsets[outside], others.area[outside]
     mirrored = np.abs(offsets[:, None] + offsets) < np.median(core.width_hz) / 2
     return bool(np.any(mirrored & (areas[:, None] < 2 * areas) & (areas < 2 * areas[:, None])))
 
 
-def is_symmetric(lines: Components) -> bool:
+def is_symmetric(lines: Components, nucleus: str) -> bool:
     """Whether a chain looks like its mirror image. It then is one multiplet, however complex."""
     main = lines[major(lines)]
-    if len(main) < 3:
+    if len(main) < 3 or np.ptp(main.hz) > WIDEST_IN_COUPLINGS * reach_hz(nucleus):
         return False
     blur = max(1.5 * float(np.median(main.width_hz)), np.ptp(main.hz) / 25)
     offsets = main.hz - (main.hz[0] + main.hz[-1]) / 2

@@ -89,7 +89,7 @@ class _Leftover:
         )
 
     def believed(self, part: slice, shares: Reals) -> float:
-        """The area in a region, shrunk towards zero as far as noise or baseline could explain it."""
+        """The area in a region, shrunk as far as noise or baseline could explain it."""
         area = shares @ self.values[part]
         error = np.hypot(
             shares @ self.baseline_error[part], np.linalg.norm(shares * self.noise[part])

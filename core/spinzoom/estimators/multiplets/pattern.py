@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from spinzoom.estimators.linefit.band import Band
-from spinzoom.estimators.linefit.components import AREA, PARAMETERS, PHASE, Components
-from spinzoom.estimators.linefit.refine import bounds
+from spinzoom.estimators.linefit.components import PARAMETERS, Components, oscillations
+from spinzoom.estimators.linefit.refine import bounds, derivatives_of
 from spinzoom.estimators.linefit.solver import Quadratic, minimise
 from spinzoom.model.arrays import Complexes, Reals
 
@@ -16,7 +16,6 @@ from spinzoom.model.arrays import Complexes, Reals
 # couplings read as if first order would be wrong.
 MOST_ROOFING = 0.36
 USUAL_ROOFING = 0.08
-NUDGE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +51,7 @@ class Pattern:
 
     @cached_property
     def _model(self) -> Complexes:
-        return self._models(self.point[None])[0]
+        return self.band.columns(self.line.amplitude @ self._unsplit * self._powers.prod(axis=0))
 
     @cached_property
     def cost(self) -> float:
@@ -83,7 +82,7 @@ class Pattern:
     def coupling_errors_hz(self) -> Reals:
         return self.errors[self._couplings]
 
-    def refined(self) -> "Pattern":
+    def refined(self, most_steps: int = 15) -> "Pattern":
         def objective(point: Reals) -> tuple[float, Callable[[], Quadratic]]:
             trial = Pattern(self.band, self.spins, point)
             return trial.cost, trial._quadratic
@@ -93,22 +92,38 @@ class Pattern:
         lower = np.r_[lower, 0 * each, -MOST_ROOFING * each]
         upper = np.r_[upper, self.band.span_hz * each, MOST_ROOFING * each]
         return Pattern(
-            self.band, self.spins, minimise(objective, self.point, lower, upper, most_steps=15)
+            self.band,
+            self.spins,
+            minimise(objective, self.point, lower, upper, most_steps=most_steps),
         )
 
-    def _models(self, points: Reals) -> Complexes:
-        lines = Components(points[:, :PARAMETERS])
-        signals = self.band.signals(lines) * (lines.area * np.exp(1j * points[:, PHASE]))[:, None]
-        angles = np.pi * points[:, self._couplings, None] * self.band.times
-        factors = np.cos(angles) + 1j * points[:, self._roofs, None] * np.sin(angles)
-        for group, count in enumerate(self.spins):
-            signals *= factors[:, group] ** count
-        return self.band.columns(signals)
+    @cached_property
+    def _factors(self) -> tuple[Complexes, Complexes, Complexes]:
+        """For one spin of each group: its factor, and the derivatives by coupling and by roof."""
+        turn = oscillations(self.couplings_hz / 2, self.band.times)
+        roofs = 1j * self.point[self._roofs, None]
+        by_coupling = np.pi * self.band.times * (roofs * turn.real - turn.imag)
+        return turn.real + roofs * turn.imag, by_coupling, 1j * turn.imag
+
+    @cached_property
+    def _unsplit(self) -> Complexes:
+        return self.band.signals(self.line)
+
+    @cached_property
+    def _powers(self) -> Complexes:
+        return self._factors[0] ** np.array(self.spins)[:, None]
 
     def _quadratic(self) -> Quadratic:
-        steps = np.full(len(self.point), NUDGE)
-        steps[AREA] *= self.point[AREA] or 1
-        derivatives = (self._models(self.point + np.diag(steps)) - self._model) / steps[:, None]
+        factors, by_coupling, by_roof = self._factors
+        others = [np.delete(self._powers, n, axis=0).prod(axis=0) for n in range(len(factors))]
+        spins = np.array(self.spins)[:, None]
+        inner = self.line.amplitude * self._unsplit * others * spins * factors ** (spins - 1)
+        derivatives = np.vstack(
+            [
+                derivatives_of(self.band, self.line, self._unsplit * self._powers.prod(axis=0)),
+                self.band.columns(np.vstack([inner * by_coupling, inner * by_roof])),
+            ]
+        )
         local = Quadratic.of(derivatives, self.band.target - self._model)
         roofs = np.arange(len(self.point))[self._roofs]
         local.curvature[roofs, roofs] += USUAL_ROOFING**-2

@@ -5,6 +5,7 @@ the couplings add up to the whole span, and the signal is the product of their c
 """
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -14,7 +15,9 @@ from spinzoom.model.arrays import Reals
 MOST_SPINS = 8
 MOST_DISTINCT = 5
 MOST_PROPOSALS = 4
-MOST_EXAMINED = 4000
+MOST_EXAMINED, MOST_COMPARED = 4000, 300
+# Roofing and overlap make the variance that uncertain.
+MOST_SQUARES = 1.4
 # Proposals that miss the lines' signal by more than this share are not worth a fit.
 WORST_MISMATCH = 0.35
 TIME_POINTS = 96
@@ -29,20 +32,22 @@ def propose_couplings(lines: Components, largest_hz: float) -> list[tuple[float,
     # The real part is the mean of the multiplet and its mirror image, in which roofing cancels.
     seen = decay * (lines.area @ np.cos(2 * np.pi * np.outer(offsets, times))) / lines.area.sum()
     distances = _distances(lines.hz, width, largest_hz)
-    sets = [
-        np.array(couplings) * span / sum(couplings)
-        for couplings, _ in zip(
-            _sums(distances, span, 0.4 * width + 0.02 * span), range(MOST_EXAMINED), strict=False
-        )
-    ]
-    mismatches = [
-        np.linalg.norm(decay * np.cos(np.pi * np.outer(each, times)).prod(axis=0) - seen)
-        / np.linalg.norm(seen)
-        for each in sets
-    ]
+    # Their squares add up to four times the variance of the lines.
+    squares = 4 * float(np.cov(offsets, aweights=lines.area, bias=True))
+    limits = (span, 0.4 * width + 0.02 * span, MOST_SQUARES * squares)
+    sets = np.zeros((MOST_EXAMINED, MOST_SPINS))
+    count = 0
+    for count, couplings in enumerate(islice(_sums(distances, *limits), MOST_EXAMINED), 1):
+        sets[count - 1, : len(couplings)] = couplings
+    if not count:
+        return []
+    sets = sets[:count] * span / sets[:count].sum(axis=1, keepdims=True)
+    sets = sets[np.argsort(np.abs(np.sum(sets**2, axis=1) - squares))[:MOST_COMPARED]]
+    signals = decay * np.cos(np.pi * sets[:, :, None] * times).prod(axis=1)
+    mismatches = np.linalg.norm(signals - seen, axis=1) / np.linalg.norm(seen)
     best = np.argsort(mismatches)[:MOST_PROPOSALS]
-    limit = min(WORST_MISMATCH, 2 * min(mismatches, default=0) + 0.05)
-    return [tuple(sets[number].tolist()) for number in best if mismatches[number] < limit]
+    best = best[mismatches[best] < min(WORST_MISMATCH, 2 * mismatches.min() + 0.05)]
+    return [tuple(each[each > 0].tolist()) for each in sets[best]]
 
 
 def _distances(hz: Reals, width: float, largest_hz: float) -> list[float]:
@@ -53,15 +58,23 @@ def _distances(hz: Reals, width: float, largest_hz: float) -> list[float]:
 
 
 def _sums(
-    distances: list[float], total: float, slack: float, chosen: tuple[float, ...] = ()
+    distances: list[float],
+    total: float,
+    slack: float,
+    squares: float,
+    chosen: tuple[float, ...] = (),
 ) -> Iterator[tuple[float, ...]]:
-    """Ascending choices, with repeats, that add up to `total`."""
+    """Ascending choices, with repeats, that add up to `total` and whose squares stay in bounds."""
     if chosen and abs(total) < slack:
         yield chosen
-    if len(chosen) == MOST_SPINS:
+    if not distances or (MOST_SPINS - len(chosen)) * distances[-1] <= max(total - slack, 0):
         return
     # The first line's neighbour gives the smallest coupling, as seen from one end or the other.
     for number, distance in enumerate(distances if chosen else distances[:2]):
+        if distance >= total + slack or distance * max(distance, total - slack) > squares:
+            break
         more = (*chosen, distance)
-        if distance < total + slack and len(set(more)) <= MOST_DISTINCT:
-            yield from _sums(distances[number:], total - distance, slack, more)
+        if len(set(more)) <= MOST_DISTINCT:
+            yield from _sums(
+                distances[number:], total - distance, slack, squares - distance**2, more
+            )

@@ -10,11 +10,11 @@ from spinzoom.estimators.multiplets.first_order import first_order
 from spinzoom.estimators.multiplets.grouping import (
     clear_gap,
     clusters,
-    faint_ends,
     has_wings,
     is_symmetric,
     major,
     reach_hz,
+    tall_cores,
 )
 from spinzoom.estimators.multiplets.integrals import SKIRT_IN_WIDTHS, integrals, limits_hz
 from spinzoom.estimators.multiplets.pattern import Pattern
@@ -52,8 +52,9 @@ def _read(found: Extraction, rows: Indices) -> list[_Reading]:
         return [whole]
     if parts := _with_neighbours_apart(found, rows):
         return parts
-    cut = clear_gap(found.lines[rows], found.survey.source.fid.nucleus)
-    if cut is None or is_symmetric(found.lines[rows]):
+    nucleus = found.survey.source.fid.nucleus
+    cut = clear_gap(found.lines[rows], nucleus)
+    if cut is None or is_symmetric(found.lines[rows], nucleus):
         return [_Reading(rows, "m")]
     below = found.lines.hz[rows] < cut
     low, high = _read(found, rows[below]), _read(found, rows[~below])
@@ -62,12 +63,17 @@ def _read(found: Extraction, rows: Indices) -> list[_Reading]:
 
 def _with_neighbours_apart(found: Extraction, rows: Indices) -> list[_Reading]:
     """A first-order multiplet and, apart from it, the faint lines that its chain has run into."""
-    below, core, above = (rows[part] for part in faint_ends(found.lines[rows]))
-    reading = _as_one(found, core) if 2 < len(core) < len(rows) else None
-    if reading is None or isinstance(reading.pattern, str):
-        return []
-    before, after = (_read(found, end) if len(end) else [] for end in (below, above))
-    return [*before, reading, *after]
+    for tall in tall_cores(found.lines[rows]):
+        reading = _as_one(found, rows[tall])
+        if reading is not None and not isinstance(reading.pattern, str):
+            first, last = np.flatnonzero(tall)[[0, -1]]
+            # The ends may reach under the multiplet, so no pattern is read from them.
+            before, after = (
+                [_Reading(end, "s" if len(end) == 1 else "m")] if len(end) else []
+                for end in (rows[:first], rows[last + 1 :])
+            )
+            return [*before, reading, *after]
+    return []
 
 
 def _as_one(found: Extraction, rows: Indices) -> _Reading | None:
