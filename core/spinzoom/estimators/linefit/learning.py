@@ -63,10 +63,11 @@ def learn_shape(
     if not candidates:
         return LearntShape(Lineshape())
     ideal = _Trial(Lineshape(), [candidate.fit for candidate in candidates])
-    trials = [
-        _Trial(fit_shape([each.fit], each.seed.width_hz, each.extent_hz)[0], ideal.lorentzian)
-        for each in candidates
-    ]
+    trials = []
+    for number, each in enumerate(candidates):
+        shape, own = fit_shape([each.fit], each.seed.width_hz, each.extent_hz)
+        starts = [*ideal.lorentzian[:number], *own, *ideal.lorentzian[number + 1 :]]
+        trials.append(_Trial(shape, starts))
     gains = np.array([ideal.scores - trial.scores for trial in trials])
     if len(candidates) > 1:
         # Any line fits its own shape, which proves nothing unless it is known to be a singlet.

@@ -11,6 +11,8 @@ from spinzoom.model.lines import Line
 SHARPER_RATIO, FOOT_SHARE = 2.8, 0.3
 # So is one that lies within this many of their widths, whatever its own.
 CONCENTRIC = 0.5
+# A shoulder below this share of a line, within two of its widths, may be a fault of the shims.
+SHOULDER_SHARE = 0.05
 # Under so many taller, sharper lines it is the part of them that is not resolved.
 CROWD = 5
 # Radians. A weaker component so far out of phase with those it overlaps only corrects them.
@@ -36,6 +38,10 @@ def stand_alone(found: Extraction) -> Mask:
         )
         concentric = apart < CONCENTRIC * np.minimum(widths, 2 * widths[row])
         foot = heights[row] < FOOT_SHARE * heights[riders | concentric].max(initial=0.0)
+        foot |= (
+            heights[row]
+            < SHOULDER_SHARE * heights[apart < 2 * np.minimum(widths, 2 * widths[row])].max()
+        )
         foot |= riders.sum() >= CROWD and heights[row] < heights[riders].max()
         keep[row] = not foot and not (taller.any() and abs(twist) > TWISTED)
     return keep

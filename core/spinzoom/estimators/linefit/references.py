@@ -22,6 +22,8 @@ WIDEST_RATIO = 3.5
 HALF_BAND_IN_WIDTHS = 9.0
 # Even very poor shims keep a line's shoulders this close to it.
 SHOULDER_REACH_HZ = 2.5
+# A tall, known singlet has the signal to show the shape in detail this far out.
+SINGLET_EXTENT_HZ = 1.5
 # Lines this close may belong to one multiplet, and so cannot vouch for each other.
 MULTIPLET_REACH_HZ = 25.0
 # Keeps one very tall reference from outvoting the others.
@@ -128,6 +130,8 @@ def _candidate(source: Spectrometry, seed: Seed, seeds: Sequence[Seed], name: st
             np.r_[lines.amplitude[:-2], [SILICON_SHARE * lines.amplitude[0]] * 2]
         )
     extent = 0.7 * width + max((abs(s.hz - seed.hz) for s in shoulders), default=0.0)
+    if name and seed.height > AMPLE_HEIGHT / 2:
+        extent = max(extent, SINGLET_EXTENT_HZ)
     return Candidate(seed, Fit(band, lines), extent, name)
 
 

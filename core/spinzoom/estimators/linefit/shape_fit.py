@@ -18,6 +18,8 @@ FREE_DECAY_TIMES = 13.0
 USUAL_WEIGHT = 0.3
 # Less for the first bumps, whose broad foot a bent baseline can mimic. It would falsify areas.
 EARLY_WEIGHTS = (0.005, 0.015, 0.04, 0.12)
+# Under a line sharper than this, that foot is no broader than poor shims really make it.
+USUAL_FOOT_HZ = 1.0
 BUMPS_PER_CYCLE = 2.8
 # Extra bumps at the start of the FID give the line its broad foot.
 EARLY_BUMPS = 7.0
@@ -43,10 +45,19 @@ class _Basis:
         self.bumps = allowance * np.exp(-0.5 * (position(self.times) - centres[:, None]) ** 2)
 
         count = len(centres)
-        self.usual_weights = np.r_[EARLY_WEIGHTS, np.full(count, USUAL_WEIGHT)][:count]
+        early = np.multiply(EARLY_WEIGHTS, max(1.0, USUAL_FOOT_HZ / width_hz) ** 3)
+        self.usual_weights = np.minimum(np.r_[early, np.ones(count)][:count], USUAL_WEIGHT)
 
     def at(self, times: Reals) -> Reals:
         return np.array([np.interp(times, self.times, bump) for bump in self.bumps])
+
+    def weights_of(self, shape: Lineshape) -> Complexes:
+        """The nearest to a shape, where the reference still has signal."""
+        signal = np.exp(-np.pi * self.width_hz * self.times)
+        columns = self.bumps * signal
+        damping = 1e-6 * np.diag(self.usual_weights**-2)
+        target = (shape.envelope(self.times) - 1) * signal
+        return np.asarray(np.linalg.solve(columns @ columns.T + damping, columns @ target), complex)
 
     def shape(self, weights: Complexes) -> Lineshape:
         return Lineshape(self.times, 1 + weights @ self.bumps, self.width_hz)
@@ -101,7 +112,8 @@ def fit_shape(
         high[1:, AREA] = NEIGHBOUR_GROWTH * (fit.lines.area[1:] + 0.01 * fit.lines.area[0])
         lower.append(low.ravel())
         upper.append(high.ravel())
-    start = np.concatenate([np.zeros(shared), *(fit.lines.table.ravel() for fit in fits)])
+    weights = basis.weights_of(fits[0].band.shape).view(float)
+    start = np.concatenate([weights, *(fit.lines.table.ravel() for fit in fits)])
     best = minimise(
         objective, start, np.concatenate(lower), np.concatenate(upper), precision=2.0, most_steps=12
     )

@@ -11,6 +11,8 @@ from spinzoom.estimators.linefit.seeds import Seed
 # Lines whose distance exceeds this many widths affect each other like a baseline does.
 APART_IN_WIDTHS = 9.0
 MARGIN_IN_WIDTHS = 7.0
+# The further the baseline is seen, the less it adds to the errors. A few lines can afford that.
+FEW_SEEDS, WIDE_MARGIN_IN_WIDTHS = 2, 11.0
 # The cost of a fit grows with the third power of its lines.
 MOST_SEEDS = 12
 
@@ -41,8 +43,9 @@ def divide(seeds: Sequence[Seed], resolution_hz: float) -> list[Window]:
     borders = [-np.inf, *(_border(a[-1], b[0]) for a, b in pairwise(groups)), np.inf]
     windows = []
     for group, (below, above) in zip(groups, pairwise(borders), strict=True):
-        low = min(seed.hz - MARGIN_IN_WIDTHS * (seed.width_hz + resolution_hz) for seed in group)
-        high = max(seed.hz + MARGIN_IN_WIDTHS * (seed.width_hz + resolution_hz) for seed in group)
+        margin = WIDE_MARGIN_IN_WIDTHS if len(group) <= FEW_SEEDS else MARGIN_IN_WIDTHS
+        low = min(seed.hz - margin * (seed.width_hz + resolution_hz) for seed in group)
+        high = max(seed.hz + margin * (seed.width_hz + resolution_hz) for seed in group)
         windows.append(Window(low, high, max(low, below), min(high, above), group))
     return windows
 
