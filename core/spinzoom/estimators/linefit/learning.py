@@ -19,6 +19,9 @@ GOOD_ENOUGH = 0.002
 AGREEMENT = 0.004
 # The fall in chi-square below which a learnt shape is no more than fitted noise.
 LEAST_GAIN = 75.0
+# A shape that misses its own line is tried this much wider, and kept if the logarithm of the
+# other lines' misfit falls by so much.
+WIDER_EXTENT, WORTH_WIDENING = 2.2, 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,11 +66,13 @@ def learn_shape(
     if not candidates:
         return LearntShape(Lineshape())
     ideal = _Trial(Lineshape(), [candidate.fit for candidate in candidates])
-    trials = []
-    for number, each in enumerate(candidates):
-        shape, own = fit_shape([each.fit], each.seed.width_hz, each.extent_hz)
-        starts = [*ideal.lorentzian[:number], *own, *ideal.lorentzian[number + 1 :]]
-        trials.append(_Trial(shape, starts))
+
+    def trial_of(number: int, extent_hz: float) -> _Trial:
+        each = candidates[number]
+        shape, own = fit_shape([each.fit], each.seed.width_hz, extent_hz)
+        return _Trial(shape, [*ideal.lorentzian[:number], *own, *ideal.lorentzian[number + 1 :]])
+
+    trials = [trial_of(number, each.extent_hz) for number, each in enumerate(candidates)]
     gains = np.array([ideal.scores - trial.scores for trial in trials])
     if len(candidates) > 1:
         # Any line fits its own shape, which proves nothing unless it is known to be a singlet.
@@ -79,6 +84,10 @@ def learn_shape(
     if gains[best].sum() <= 0:
         return _conclude(Lineshape(), candidates, ideal, ideal.agreeing)
     chosen, trial = candidates[best], trials[best]
+    if len(candidates) > 1 and _misfit(trial.lorentzian[best]) > GOOD_ENOUGH:
+        wider = trial_of(best, WIDER_EXTENT * chosen.extent_hz)
+        if np.delete(trial.scores - wider.scores, best).mean() > WORTH_WIDENING:
+            chosen, trial = replace(chosen, extent_hz=WIDER_EXTENT * chosen.extent_hz), wider
     pool = sorted({best, *trial.agreeing}, key=lambda number: number != best)
     shape, fits = fit_shape(
         [trial.lorentzian[n] for n in pool], chosen.seed.width_hz, chosen.extent_hz

@@ -4,13 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spinzoom.model.arrays import Reals
+from spinzoom.model.arrays import Complexes, Reals
 from spinzoom.model.fid import Fid
 
 # Enough bins for a median to ignore the lines among them, and to be good to 7%.
 BINS_PER_BLOCK = 256
 # Blocks within this factor of the overall level differ by chance alone.
 CHANCE_VARIATION = 1.2
+# Noise this much stronger in the first half than in the second has been made to fade.
+FADING = 1.4
 # The fit's own arithmetic is no better than this, so noise-free data must not ask for more.
 LEAST_SHARE_OF_SIGNAL = 1e-5
 
@@ -28,19 +30,32 @@ class Noise:
 
 def measure_noise(fid: Fid) -> Noise:
     """Take it from the second half of the FID, where humps and baseline have died away."""
-    tail = fid.samples[fid.points // 2 :]
-    taper = np.hanning(len(tail) + 2)[1:-1]
-    power = np.abs(np.fft.fftshift(np.fft.fft(tail * taper))) ** 2 / (taper @ taper)
-    hz = np.fft.fftshift(np.fft.fftfreq(len(tail), 1 / fid.sweep_hz))
-    count = max(1, len(tail) // BINS_PER_BLOCK)
-    medians = np.array([np.median(block) for block in np.array_split(power, count)])
-    level = np.sqrt(medians / (2 * np.log(2)))
+    hz, level = _levels(fid.samples[fid.points // 2 :], fid.sweep_hz)
     overall = np.median(level)
     usual = (level < overall * CHANCE_VARIATION) & (level > overall / CHANCE_VARIATION)
     level[usual] = overall
-    level = np.maximum(
-        level, overall / 2
-    )  # where the filter has cut the noise, it has cut the lines
+    # Where the filter has cut the noise, it has cut the lines.
+    level = np.maximum(level, overall / 2)
     least = LEAST_SHARE_OF_SIGNAL * np.linalg.norm(fid.samples) / np.sqrt(fid.points)
-    centres = np.array([block.mean() for block in np.array_split(hz, count)])
-    return Noise(centres, np.maximum(level, least))
+    return Noise(hz, np.maximum(level, max(least, _level_before_fading(fid, overall))))
+
+
+def _level_before_fading(fid: Fid, late: float) -> float:
+    """Zero, unless the FID has been weighted. Its early noise would then pass for lines."""
+
+    def quiet_level(points: int) -> float:
+        return float(np.quantile(_levels(fid.samples[:points], fid.sweep_hz, 32)[1], 0.25))
+
+    if fid.points < 4 * BINS_PER_BLOCK or quiet_level(fid.points // 2) < FADING * late:
+        return 0.0
+    return 1.3 * quiet_level(max(BINS_PER_BLOCK, fid.points // 32))
+
+
+def _levels(samples: Complexes, sweep_hz: float, bins: int = BINS_PER_BLOCK) -> tuple[Reals, Reals]:
+    """The centre of each block of the spectrum, and the noise that its median implies."""
+    taper = np.hanning(len(samples) + 2)[1:-1]
+    power = np.abs(np.fft.fftshift(np.fft.fft(samples * taper))) ** 2 / (taper @ taper)
+    count = max(1, len(samples) // bins)
+    blocks = np.arange(len(samples) // count * count).reshape(count, -1) + len(samples) % count // 2
+    hz = np.fft.fftshift(np.fft.fftfreq(len(samples), 1 / sweep_hz))
+    return hz[blocks].mean(axis=1), np.sqrt(np.median(power[blocks], axis=1) / (2 * np.log(2)))

@@ -24,6 +24,8 @@ HALF_BAND_IN_WIDTHS = 9.0
 SHOULDER_REACH_HZ = 2.5
 # A tall, known singlet has the signal to show the shape in detail this far out.
 SINGLET_EXTENT_HZ = 1.5
+# Its band holds the silicon satellites, and a foot that may be far wider than its tip.
+SINGLET_HALF_BAND_HZ = 10.0
 # Lines this close may belong to one multiplet, and so cannot vouch for each other.
 MULTIPLET_REACH_HZ = 25.0
 # Keeps one very tall reference from outvoting the others.
@@ -48,9 +50,11 @@ class Candidate:
 def automatic_candidates(source: Spectrometry, seeds: Sequence[Seed]) -> list[Candidate]:
     """Known singlets, and then the sharpest of the tall lines that stand alone."""
     tall = [s for s in seeds if s.height > LEAST_HEIGHT and s.distinctness > DISTINCT]
+    resolution = 0.5 / source.fid.duration_s
+    # At the carrier lie the receiver's offset and the remains of a suppressed solvent.
+    tall = [seed for seed in tall if abs(seed.hz) > resolution]
     if not tall:
         return []
-    resolution = 0.5 / source.fid.duration_s
     crowding = _crowding(tall, seeds)
     sharpest = min(seed.width_hz for seed in tall) + resolution
     merit = {
@@ -109,8 +113,8 @@ def _candidate(source: Spectrometry, seed: Seed, seeds: Sequence[Seed], name: st
     half = HALF_BAND_IN_WIDTHS * (width + 0.5 / source.fid.duration_s)
     fid = source.fid
     silyl = name and fid.nucleus == "1H" and abs(fid.to_ppm(seed.hz)) < 2 * NAMED_REACH_PPM
-    if silyl:
-        half = max(half, SILICON_COUPLING_HZ / 2 + half / 2)
+    if name:
+        half = max(half, SINGLET_HALF_BAND_HZ)
     band = source.band(seed.hz - half, seed.hz + half, 0.6 * width).with_tolerance(TOLERANCE)
     reach = band.span_hz / 2
     others = [s for s in seeds if 0 < abs(s.hz - seed.hz) < reach and _is_plain(s, seed)]

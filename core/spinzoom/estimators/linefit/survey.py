@@ -12,7 +12,7 @@ from spinzoom.estimators.linefit.noise import measure_noise
 from spinzoom.estimators.linefit.phasing import PhaseRamp, fit_ramp
 from spinzoom.estimators.linefit.seeds import ScaleSpace, Seed
 from spinzoom.estimators.linefit.spectrometry import Spectrometry
-from spinzoom.model.fid import Fid
+from spinzoom.model.fid import FEWEST_POINTS, Fid
 
 # Real lines stray from the shared shape by about this share of their height, even at best.
 LEAST_TOLERANCE = 0.012
@@ -52,7 +52,9 @@ def survey_of(fid: Fid, reference_ppm: float | None = None, *, ideal: bool = Fal
 
 
 def _new_survey(fid: Fid, reference_ppm: float | None, ideal: bool) -> Survey:
-    own = replace(fid, samples=fid.samples.copy())  # the caller may go on to change the array
+    # Zero filling is no measurement. The copy is because the caller may go on to change the array.
+    recorded = max(int(np.flatnonzero(fid.samples)[-1]) + 1, FEWEST_POINTS)
+    own = replace(fid, samples=fid.samples[:recorded].copy())
     source = Spectrometry(own, measure_noise(own), Lineshape())
     space = ScaleSpace(own.samples, own.sweep_hz, source.noise)
     learnt = (

@@ -94,7 +94,7 @@ class _Leftover:
         error = np.hypot(
             shares @ self.baseline_error[part], np.linalg.norm(shares * self.noise[part])
         )
-        return float(area**5 / (area**4 + (BELIEVABLE * error) ** 4)) if area else 0.0
+        return float(area * np.sin(np.arctan2(area**2, (BELIEVABLE * error) ** 2)) ** 2)
 
 
 def _clear_stretches(found: Extraction, hz: Reals) -> Indices:

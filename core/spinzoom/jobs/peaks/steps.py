@@ -29,7 +29,7 @@ def estimate(fid: Fid, options: PeaksOptions, progress: Progress) -> Result:
     step_hz = min(0.5 / fid.duration_s, found.usual_width_hz / POINTS_IN_WIDTH)
     strip = Strip.covering(fid, analysis.ranges, step_hz)
     measured = analysis.measured(strip)
-    model = analysis.absorption(strip, strip.transform(fid.samples - found.rest))
+    model = analysis.absorption(strip, strip.transform(analysis.fid.samples - found.rest))
     model += baseline(strip.hz, measured - model, found.usual_width_hz)
     spectra = model_spectra(strip, "Fitted lines and baseline", model, measured, options.residual)
     progress(0.9, "Reading multiplets")
