@@ -1,6 +1,6 @@
 """The jobs as Python functions. See docs/python-api.md."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from numbers import Real
 from os import PathLike
 from pathlib import Path
@@ -60,7 +60,7 @@ def read_fid(dataset: Dataset) -> Fid:
 def _run(
     job: str, source: object, kind: type, ppm: Ranges, progress: Progress, options: dict[str, Any]
 ) -> Result:
-    one_range = len(ppm) > 0 and isinstance(ppm[0], Real)
+    one_range = isinstance(ppm, Sized) and any(isinstance(limit, Real) for limit in ppm)
     chosen = parse_options(job, options | {"ppm": [ppm] if one_range else ppm})
     if isinstance(source, str | PathLike):
         return run_job(job, Path(source), chosen, progress)

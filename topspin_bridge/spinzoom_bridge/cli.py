@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from spinzoom._version import __version__
-from spinzoom.model.errors import RefusedError
+from spinzoom.cli.terminal import RefusingGroup
 from spinzoom_bridge import client
 from spinzoom_bridge.protocol import DaemonError, Message
 
@@ -23,11 +23,7 @@ COMMANDS = {
 }
 
 
-class _Refusal(click.ClickException):
-    exit_code = 2
-
-
-class _Commands(click.Group):
+class _Commands(RefusingGroup):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
@@ -35,13 +31,8 @@ class _Commands(click.Group):
         return pkgutil.resolve_name(COMMANDS[cmd_name]) if cmd_name in COMMANDS else None
 
     def invoke(self, ctx: click.Context) -> Any:
-        from spinzoom.cli.terminal import tolerate_any_text
-
-        tolerate_any_text()
         try:
             return super().invoke(ctx)
-        except RefusedError as error:
-            raise _Refusal(str(error)) from error
         except (DaemonError, OSError) as error:
             raise click.ClickException(str(error)) from error
 

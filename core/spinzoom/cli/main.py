@@ -1,37 +1,18 @@
 """The `spinzoom` command. It exits with 0 when done, 2 when it refuses and 1 on a fault of ours."""
 
-from typing import Any
-
 import click
 
 from spinzoom._version import __version__
 from spinzoom.cli.batch import batch
 from spinzoom.cli.demo import demo
 from spinzoom.cli.job_command import job_command
-from spinzoom.cli.terminal import tolerate_any_text
+from spinzoom.cli.terminal import RefusingGroup
 from spinzoom.jobs.catalog import JOBS
-from spinzoom.model.errors import RefusedError
-
-INTERRUPTED = 130
 
 
-class _Refusal(click.ClickException):
-    exit_code = 2
-
-
-class _Commands(click.Group):
+class _Commands(RefusingGroup):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
-
-    def invoke(self, ctx: click.Context) -> Any:
-        tolerate_any_text()
-        try:
-            return super().invoke(ctx)
-        except RefusedError as error:
-            raise _Refusal(str(error)) from error
-        except KeyboardInterrupt:
-            click.echo("Interrupted.", err=True)
-            ctx.exit(INTERRUPTED)
 
 
 @click.group(

@@ -1,14 +1,19 @@
-"""What the commands show while they run."""
+"""What the commands show while they run, and how they end."""
 
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
+import click
+
+from spinzoom.model.errors import RefusedError
 from spinzoom.model.progress import Progress, silent
 
 # A job that ends sooner than this is better off without a flicker.
 BAR_DELAY_S = 0.3
 REDRAW_S = 0.1
+INTERRUPTED = 130
 
 
 @contextmanager
@@ -36,8 +41,22 @@ def progress_bar() -> Iterator[Progress]:
         yield show
 
 
-def tolerate_any_text() -> None:
-    """A name that the console's code page lacks must not fail a job that is done."""
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+class _Refusal(click.ClickException):
+    exit_code = 2
+
+
+class RefusingGroup(click.Group):
+    """Commands that end a refusal with its message and exit code 2."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        # A name that the console's code page lacks must not fail a job that is done.
+        for stream in (sys.stdout, sys.stderr):
+            if hasattr(stream, "reconfigure"):
+                stream.reconfigure(errors="backslashreplace")
+        try:
+            return super().invoke(ctx)
+        except RefusedError as error:
+            raise _Refusal(str(error)) from error
+        except KeyboardInterrupt:
+            click.echo("Interrupted.", err=True)
+            ctx.exit(INTERRUPTED)

@@ -24,6 +24,8 @@ from spinzoom.model.spectrum import Spectrum
 # The shims limit resolution if they distort a singlet by this share of its signal, and that
 # singlet has this share of the width of the lines in the range.
 POOR_DISTORTION, LIMITING_WIDTH_SHARE = 0.06, 0.45
+# A broader line owes its shape to the sample.
+WIDEST_FROM_SHIMS_HZ = 8.0
 NO_SIGNAL = "No signal stands above the noise in this range."
 
 
@@ -125,7 +127,8 @@ def _warnings(lines: list[Line], broad: list[Multiplet], shim: dict[str, Any]) -
     if not lines:
         return warnings or [NO_SIGNAL]
     usual_hz = np.median([line.width_hz for line in lines])
-    if shim["distortion"] > POOR_DISTORTION and shim["width_hz"] > LIMITING_WIDTH_SHARE * usual_hz:
+    poor = shim["distortion"] > POOR_DISTORTION
+    if poor and LIMITING_WIDTH_SHARE * usual_hz < shim["width_hz"] < WIDEST_FROM_SHIMS_HZ:
         warnings.append(
             f"The shims limit the resolution: the sharpest line is {shim['width_hz']:.2f} Hz wide "
             f"and {shim['distortion']:.0%} off the ideal shape. That is allowed for, but small "

@@ -46,8 +46,8 @@ class LearntShape:
 
     @property
     def is_exact(self) -> bool:
-        """Whether sharp lines follow the shape as far as can be seen."""
-        return self.scatter < GOOD_ENOUGH
+        """Whether sharp lines follow the shape, but for what faint neighbours could explain."""
+        return self.scatter < 2 * AGREEMENT
 
     @property
     def trusted(self) -> bool:

@@ -26,8 +26,8 @@ EQUAL_IN_WIDTHS = 0.3
 FINE_IN_WIDTHS, ENOUGH_OF_THEM = 0.9, 0.75
 # Nor is it if the lines still have this Gaussian share: they then hide couplings as large.
 STILL_BLUNT = 0.5
-# Couplings within a line width of each other stay apart if that leaves this share of the misfit.
-CONVINCING_SHARE = 0.2
+# Couplings within two widths of each other stay apart if that leaves this share of the misfit.
+DISTINCT_IN_WIDTHS, CONVINCING_SHARE = 2.0, 0.2
 # Radians.
 TWISTED = 0.7
 MOST_LINES = 40
@@ -132,7 +132,7 @@ def _simplified(pattern: Pattern, free_cost: float) -> Pattern:
         first = int(np.diff(couplings).argmin())
         pair = slice(first, first + 2)
         apart = np.ptp(couplings[pair]) / pattern.line.width_hz[0]
-        if apart > 1:
+        if apart > DISTINCT_IN_WIDTHS:
             break
         couplings[first], spins[first] = (
             np.average(couplings[pair], weights=spins[pair]),

@@ -82,7 +82,8 @@ def has_wings(core: Components, others: Components) -> bool:
 
 def is_symmetric(lines: Components, nucleus: str) -> bool:
     """Whether a chain looks like its mirror image. It then is one multiplet, however complex."""
-    main = lines[major(lines)]
+    tall = major(lines)
+    main = lines if has_wings(lines[tall], lines[~tall]) else lines[tall]
     if len(main) < 3 or np.ptp(main.hz) > WIDEST_IN_COUPLINGS * reach_hz(nucleus):
         return False
     blur = max(1.5 * float(np.median(main.width_hz)), np.ptp(main.hz) / 25)

@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+from scipy.signal import find_peaks
+
+import spinzoom
+from spinzoom.formats.report import to_json
+from spinzoom.simulate.signals import TrueLine, record, tms
+
+FID = record([*TrueLine(700).split_by(7.0, 1.2), TrueLine(1200), *tms()], snr=500)
+LIMITS = (1.72, 1.78)
+
+
+def test_every_choice_can_be_overridden_and_is_recorded():
+    fixed = {"snapshot_share": 0.4, "beams": 7, "covariance": "forward", "width_steps": 5}
+    result = spinzoom.zoom(FID, LIMITS, signal_s=2, widths_hz=(1.5, 0.5), step_hz=0.01, **fixed)
+    (used,) = result.settings["locape"]
+    assert {name: used[name] for name in fixed} == fixed
+    assert (used["signal_s"], *used["widths_hz"]) == pytest.approx((2, 0.5, 1.5), rel=0.03)
+    assert result.spectrum.step_ppm * FID.mhz == pytest.approx(0.01, rel=0.01)
+
+
+def test_the_undamped_form_finds_the_same_multiplet():
+    result = spinzoom.zoom(FID, LIMITS, widths_hz=(0, 0))
+    assert abs(result.spectrum.ppm[result.spectrum.values.argmax()] * FID.mhz - 700) == (
+        pytest.approx(3.5, abs=0.8)
+    )
+
+
+def test_a_grid_beyond_the_limit_is_refused_with_the_cure():
+    with pytest.raises(spinzoom.RefusedError, match=r"Choose at least 0\.002 Hz"):
+        spinzoom.zoom(FID, step_hz=1e-4)
+
+
+def test_a_multiplet_that_the_range_cuts_is_still_read_whole():
+    result = spinzoom.zoom(FID, (1.75, 1.78))
+    assert len(result.lines) == 2
+    assert [each.text for each in result.multiplets] == ["1.75 (dd, J = 7.0, 1.2 Hz)"]
+
+
+def test_several_ranges_give_one_spectrum():
+    result = spinzoom.zoom(FID, [LIMITS, (3.02, 2.98)])
+    assert [each.pattern for each in result.multiplets] == ["s", "dd"]
+    assert result.spectrum.ppm[[0, -1]] == pytest.approx([3.02, 1.72], abs=0.002)
+
+
+def test_an_empty_range_shows_noise_and_warns():
+    result = spinzoom.zoom(FID, (2.2, 2.3))
+    assert result.lines == ()
+    assert "No signal" in result.warnings[0]
+    assert 0 < result.spectrum.values.max() < 6 * result.settings["noise"]
+
+
+def test_the_same_input_gives_the_same_output():
+    first, second = (spinzoom.zoom(FID, LIMITS) for _ in range(2))
+    assert to_json(first) == to_json(second)
+    assert np.array_equal(first.spectrum.values, second.spectrum.values)
+
+
+@pytest.mark.parametrize(
+    ("centre", "count", "couplings"),
+    [(6.628, 6, (6.8, 6.8, 1.75)), (4.821, 4, (1.5,) * 3), (2.325, 8, (12.9, 4.3, 2.4))],
+)
+def test_real_multiplets_are_resolved_and_read(real_data, centre, count, couplings):
+    fid = spinzoom.read_fid(real_data / "andrographolide/1")
+    result = spinzoom.zoom(fid, (centre - 0.035, centre + 0.035))
+    values = result.spectrum.values / result.spectrum.values.max()
+    assert len(find_peaks(values, height=0.2, prominence=0.1)[0]) == count
+    (found,) = result.multiplets
+    assert found.couplings_hz == pytest.approx(couplings, abs=0.35)
