@@ -10,7 +10,7 @@ from spinzoom.estimators.fourier import Strip
 from spinzoom.estimators.linefit.listing import humps, stand_alone, to_lines
 from spinzoom.estimators.linefit.survey import survey_of
 from spinzoom.estimators.linefit.sweep import Extraction, extract
-from spinzoom.estimators.multiplets.grouping import reach_hz
+from spinzoom.estimators.multiplets.grouping import with_whole_multiplets
 from spinzoom.estimators.multiplets.reading import read_multiplets, unresolved
 from spinzoom.jobs.options import LineFitOptions
 from spinzoom.model.arrays import Complexes, Indices, Mask, Reals
@@ -39,8 +39,10 @@ class LineAnalysis:
         ranges = fid.clip(options.ppm)
         progress(0.0, "Learning the lineshape")
         survey = survey_of(fid, options.reference_ppm, ideal=options.ideal_lineshape)
-        reach = reach_hz(fid.nucleus)  # a multiplet that the range cuts is still read whole
-        limits = [(fid.to_hz(each.low) - reach, fid.to_hz(each.high) + reach) for each in ranges]
+        limits = [
+            with_whole_multiplets(fid.to_hz(each.low), fid.to_hz(each.high), survey)
+            for each in ranges
+        ]
         return cls(ranges, extract(survey, limits, part_of(progress, 0.1, 1.0)))
 
     @property
@@ -81,11 +83,7 @@ class LineAnalysis:
             listed[rows] = False
         lines = to_lines(self.found, listed & self.in_range)
         broad = [unresolved(self.found, rows) for rows in self._humps if self.in_range[rows].any()]
-        near = [
-            each
-            for each in read_multiplets(self.found, listed)
-            if any(each.low_ppm < line.ppm < each.high_ppm for line in lines)
-        ]
+        near = read_multiplets(self.found, listed, self.in_range)
         shim = self._shim_figure()
         return Result(
             job=job,

@@ -37,6 +37,12 @@ def test_a_multiplet_that_the_range_cuts_is_still_read_whole():
     assert [each.text for each in result.multiplets] == ["1.75 (dd, J = 7.0, 1.2 Hz)"]
 
 
+def test_a_wide_multiplet_is_read_whole_from_its_last_line():
+    fid = record([*TrueLine(700, 4).split_by(17, 10, 7, 7), *tms()], snr=500)
+    (found,) = spinzoom.zoom(fid, (719 / fid.mhz, 730 / fid.mhz)).multiplets
+    assert found.text == "1.75 (ddt, J = 17.0, 10.0, 7.0 Hz)"
+
+
 def test_several_ranges_give_one_spectrum():
     result = spinzoom.zoom(FID, [LIMITS, (3.02, 2.98)])
     assert [each.pattern for each in result.multiplets] == ["s", "dd"]

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from spinzoom.estimators.linefit.components import Components
+from spinzoom.estimators.linefit.survey import Survey
 from spinzoom.model.arrays import Indices, Mask, Reals
 
 # The largest usual coupling. Other nuclei are mostly decoupled, so their lines stand alone.
@@ -26,6 +27,21 @@ WIDEST_IN_COUPLINGS = 2.5
 def reach_hz(nucleus: str) -> float:
     """The widest gap that is taken for a coupling."""
     return LARGEST_COUPLING_HZ.get(nucleus, 0.0)
+
+
+def with_whole_multiplets(low_hz: float, high_hz: float, survey: Survey) -> tuple[float, float]:
+    """Wider limits, so that a multiplet which these cut is not read from a part of its lines."""
+    reach = reach_hz(survey.source.fid.nucleus)
+    inside = [seed for seed in survey.seeds if low_hz <= seed.hz <= high_hz]
+    limits = [low_hz - reach, high_hz + reach]
+    for side, sign in enumerate((-1, 1)) if inside else ():
+        edge = last = inside[-side]
+        for seed in survey.seeds[::sign]:
+            near = 0 < sign * (seed.hz - last.hz) <= reach and seed.height > 0.1 * edge.height
+            if near and abs(seed.hz - edge.hz) < WIDEST_IN_COUPLINGS * reach:
+                last = seed
+        limits[side] = sign * max(sign * limits[side], sign * last.hz)
+    return limits[0], limits[1]
 
 
 def clusters(lines: Components, nucleus: str) -> list[Indices]:

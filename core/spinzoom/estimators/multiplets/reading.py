@@ -32,13 +32,17 @@ class _Reading:
     pattern: Pattern | str
 
 
-def read_multiplets(found: Extraction, listed: Mask) -> list[Multiplet]:
-    """Of the lines marked `listed`, in order of falling ppm."""
+def read_multiplets(found: Extraction, listed: Mask, wanted: Mask) -> list[Multiplet]:
+    """Those of the `listed` lines that hold a `wanted` one, in order of falling ppm."""
     rows = np.flatnonzero(listed)
     chains = clusters(found.lines[rows], found.survey.source.fid.nucleus)
     readings = [each for chain in chains for each in _read(found, rows[chain])]
     areas = integrals(found, [reading.rows for reading in readings])
-    multiplets = [_multiplet(found, *each) for each in zip(readings, areas, strict=True)]
+    multiplets = [
+        _multiplet(found, reading, area)
+        for reading, area in zip(readings, areas, strict=True)
+        if wanted[reading.rows].any()
+    ]
     return sorted(multiplets, key=lambda each: -each.ppm)
 
 
