@@ -1,4 +1,4 @@
-"""Small jobs that make a worker import its modules and load its kernels ahead of time."""
+"""Small jobs that make a worker import its modules and fill its caches ahead of time."""
 
 from functools import partial
 from importlib import import_module

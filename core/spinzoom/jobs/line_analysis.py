@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from spinzoom.estimators.fourier import Strip
 from spinzoom.estimators.linefit.listing import humps, stand_alone, to_lines
@@ -27,6 +28,9 @@ POOR_DISTORTION, LIMITING_WIDTH_SHARE = 0.06, 0.45
 # A broader line owes its shape to the sample.
 WIDEST_FROM_SHIMS_HZ = 8.0
 NO_SIGNAL = "No signal stands above the noise in this range."
+
+# The matrices are so small that further threads only spin, on a PC that also runs a spectrometer.
+on_one_thread = threadpool_limits.wrap(1)
 
 
 @dataclass(frozen=True, eq=False)

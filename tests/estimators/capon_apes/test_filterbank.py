@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from spinzoom.estimators.capon_apes.filterbank import Estimator, Rate
-from spinzoom.estimators.capon_apes.peaks import peak_spectrum, projected
+from spinzoom.estimators.capon_apes.peaks import peak_spectrum
 from spinzoom.simulate.damped import GRID_STEP, TEST_SIGNALS, with_noise
 
 DAMPINGS = np.array([0.0, 0.01, 0.05, 0.2])
@@ -105,7 +105,7 @@ def test_the_projected_peak_spectrum_shows_the_lines_of_signal_three():
     signal = TEST_SIGNALS["III"]
     noisy = with_noise(signal.samples(639), 48, np.random.default_rng(1))
     surface = Estimator(128).spectrum(noisy, np.arange(40) * 0.00025, 512)[:, :256]
-    heights = projected(peak_spectrum(np.abs(surface), 0.025))
+    heights = peak_spectrum(np.abs(surface), 0.025).max(axis=0)
     np.testing.assert_allclose(np.flatnonzero(heights) * GRID_STEP, signal.frequencies)
     np.testing.assert_allclose(heights[heights > 0], np.abs(signal.amplitudes), rtol=0.2)
 

@@ -1,4 +1,4 @@
-"""The peak spectrum and its projection (sections 6.2 and 6.3.1)."""
+"""The peak spectrum (sections 6.2 and 6.3.1)."""
 
 import numpy as np
 
@@ -20,8 +20,3 @@ def peak_spectrum(magnitude: Reals, threshold: float = 0.0) -> Reals:
     peaks = np.where(local_maxima(magnitude) & (magnitude >= threshold), magnitude, 0.0)
     peaks[-1] = 0
     return peaks
-
-
-def projected(peaks: Reals) -> Reals:
-    """The tallest peak at each frequency."""
-    return peaks.max(axis=0)

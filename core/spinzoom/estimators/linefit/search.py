@@ -57,8 +57,10 @@ def search(band: Band, start: Components) -> Fit:
 
 def with_faint_neighbours(fit: Fit, tolerance: float) -> Fit:
     """Add lines that the allowance for the lineshape hides, if they leave nothing but noise."""
+    if not 0 < len(fit.lines) <= MOST_FAINT:  # a crowd is never that exact
+        return fit
     exact = refine(fit.band.with_tolerance(tolerance), fit.lines, most_steps=8)
-    if not len(exact.lines) or exact.is_flawless:
+    if exact.is_flawless:
         return fit
     grown = exact
     for hz, width_hz in _promising_places(exact, 0.0)[:MOST_FAINT]:

@@ -5,7 +5,7 @@ from pathlib import Path
 from spinzoom.estimators.fourier import Strip
 from spinzoom.formats.bruker import read_fid
 from spinzoom.formats.source import Source
-from spinzoom.jobs.line_analysis import LineAnalysis
+from spinzoom.jobs.line_analysis import LineAnalysis, on_one_thread
 from spinzoom.jobs.peaks.options import PeaksOptions
 from spinzoom.jobs.peaks.spectra import baseline, model_spectra
 from spinzoom.model.fid import Fid
@@ -19,6 +19,7 @@ def read(dataset: Path, options: PeaksOptions) -> Source[Fid]:
     return read_fid(dataset)
 
 
+@on_one_thread
 def estimate(fid: Fid, options: PeaksOptions, progress: Progress) -> Result:
     if options.method != "joint":
         from spinzoom.jobs.peaks.adaptive import estimate_adaptively

@@ -10,7 +10,7 @@ from spinzoom.estimators.fourier import MOST_POINTS, Strip
 from spinzoom.estimators.picture.drawing import POINTS_IN_WIDTH, Piece, draw
 from spinzoom.formats.bruker import read_fid
 from spinzoom.formats.source import Source
-from spinzoom.jobs.line_analysis import LineAnalysis
+from spinzoom.jobs.line_analysis import LineAnalysis, on_one_thread
 from spinzoom.jobs.zoom.options import ZoomOptions
 from spinzoom.model.errors import RefusedError
 from spinzoom.model.fid import Fid
@@ -24,6 +24,7 @@ def read(dataset: Path, options: ZoomOptions) -> Source[Fid]:
     return read_fid(dataset)
 
 
+@on_one_thread
 def estimate(fid: Fid, options: ZoomOptions, progress: Progress) -> Result:
     _check_grid(fid, options)
     analysis = LineAnalysis.of(fid, options, part_of(progress, 0, FIT_SHARE))
