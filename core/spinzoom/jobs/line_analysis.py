@@ -8,26 +8,19 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from spinzoom.estimators.fourier import Strip
-from spinzoom.estimators.linefit.listing import humps, stand_alone, to_lines
+from spinzoom.estimators.linefit.listing import humps, stand_alone, to_lines, unexplained
 from spinzoom.estimators.linefit.survey import survey_of
 from spinzoom.estimators.linefit.sweep import Extraction, extract
 from spinzoom.estimators.multiplets.grouping import with_whole_multiplets
 from spinzoom.estimators.multiplets.reading import read_multiplets, unresolved
+from spinzoom.jobs.line_warnings import line_warnings
 from spinzoom.jobs.options import LineFitOptions
 from spinzoom.model.arrays import Complexes, Indices, Mask, Reals
 from spinzoom.model.fid import Fid
-from spinzoom.model.lines import Line, Multiplet
 from spinzoom.model.ppm_range import PpmRange
 from spinzoom.model.progress import Progress, part_of
 from spinzoom.model.result import Result
 from spinzoom.model.spectrum import Spectrum
-
-# The shims limit resolution if they distort a singlet by this share of its signal, and that
-# singlet has this share of the width of the lines in the range.
-POOR_DISTORTION, LIMITING_WIDTH_SHARE = 0.06, 0.45
-# A broader line owes its shape to the sample.
-WIDEST_FROM_SHIMS_HZ = 8.0
-NO_SIGNAL = "No signal stands above the noise in this range."
 
 # The matrices are so small that further threads only spin, on a PC that also runs a spectrometer.
 on_one_thread = threadpool_limits.wrap(1)
@@ -88,7 +81,7 @@ class LineAnalysis:
         lines = to_lines(self.found, listed & self.in_range)
         broad = [unresolved(self.found, rows) for rows in self._humps if self.in_range[rows].any()]
         near = read_multiplets(self.found, listed, self.in_range)
-        shim = self._shim_figure()
+        misfit = unexplained(self.found, listed & self.in_range)
         return Result(
             job=job,
             ranges=self.ranges,
@@ -96,9 +89,9 @@ class LineAnalysis:
             references=(measured,),
             lines=tuple(lines),
             multiplets=tuple(sorted([*near, *broad], key=lambda each: -each.ppm)),
-            warnings=(*_warnings(lines, broad, shim), *warnings),
+            warnings=(*line_warnings(lines, broad, self.found.survey.learnt, misfit), *warnings),
             settings=self._settings() | settings,
-            details={"shim": shim},
+            details={"shim": self._shim_figure(), "unexplained": misfit},
         )
 
     @cached_property
@@ -119,26 +112,3 @@ class LineAnalysis:
         learnt = self.found.survey.learnt
         width = learnt.full_width_hz or None
         return {"singlet": learnt.name or None, "width_hz": width, "distortion": learnt.distortion}
-
-
-def _warnings(lines: list[Line], broad: list[Multiplet], shim: dict[str, Any]) -> list[str]:
-    warnings = []
-    if broad:
-        limits = PpmRange(min(each.low_ppm for each in broad), max(each.high_ppm for each in broad))
-        warnings.append(f"From {limits} broad lines merge into humps, which are listed as wholes.")
-    if not lines:
-        return warnings or [NO_SIGNAL]
-    usual_hz = np.median([line.width_hz for line in lines])
-    poor = shim["distortion"] > POOR_DISTORTION
-    if poor and LIMITING_WIDTH_SHARE * usual_hz < shim["width_hz"] < WIDEST_FROM_SHIMS_HZ:
-        warnings.append(
-            f"The shims limit the resolution: the sharpest line is {shim['width_hz']:.2f} Hz wide "
-            f"and {shim['distortion']:.0%} off the ideal shape. That is allowed for, but small "
-            "splittings may be missed."
-        )
-    if doubtful := sum(not line.certain for line in lines):
-        warnings.append(
-            f"{doubtful} lines are marked uncertain: their splitting cannot be told from a "
-            "blunt line, so no coupling is given for it."
-        )
-    return warnings

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -73,6 +75,12 @@ def test_a_crowd_keeps_its_integral():
     rng = np.random.default_rng(1)
     crowd = [TrueLine(hz, 0.25, 2.0) for hz in rng.uniform(670, 730, 40)]
     assert sum(each.integral for each in multiplets(crowd)) == pytest.approx(10, rel=0.05)
+
+
+def test_a_solvents_quintet_is_given_no_binomial_pattern():
+    quintet = [TrueLine(1000 + 1.85 * k, 3 - abs(k), 1.8) for k in range(-2, 3)]
+    fid = replace(record([*quintet, *tms()], snr=100), solvent="DMSO")
+    assert [each.pattern for each in spinzoom.peaks(fid, (2.4, 2.6)).multiplets] == ["m"]
 
 
 def test_carbon_lines_are_not_taken_for_a_doublet():

@@ -5,6 +5,7 @@ import numpy as np
 from spinzoom.estimators.linefit.components import AREA, HZ, LOG_WIDTH, PHASE
 from spinzoom.estimators.linefit.sweep import Extraction
 from spinzoom.model.arrays import Indices, Mask, Reals
+from spinzoom.model.fid import FEWEST_POINTS
 from spinzoom.model.lines import Line
 
 # A component under lines this much sharper, and below this share of their height, is their foot.
@@ -77,6 +78,26 @@ def heights(found: Extraction) -> Reals:
         )
         result[row] = abs(decay.sum() - (decay[0] + decay[-1]) / 2) * times[1] * source.fid.sweep_hz
     return result * found.lines.area
+
+
+def unexplained(found: Extraction, chosen: Mask) -> float:
+    """The share of the signal under these lines that the fit leaves, beyond noise and baseline."""
+    if not chosen.any():
+        return 0.0
+    source, lines = found.survey.source, found.lines[chosen]
+    fid, width = source.fid, float(np.median(lines.width_hz))
+    points = min(fid.points, max(FEWEST_POINTS, round(2 * fid.sweep_hz / width)))
+    window = np.sin(np.linspace(0, np.pi, points))
+    hz = np.fft.fftfreq(points, 1 / fid.sweep_hz)
+    under = np.zeros(points, bool)
+    for centre, reach in zip(lines.hz, lines.width_hz + hz[1], strict=True):
+        under |= np.abs(hz - centre) < reach
+    noise = 2 * (window @ window) * np.sum(source.noise.per_sample(hz[under]) ** 2)
+    rest, whole = (
+        np.sum(np.abs(np.fft.fft(samples[:points] * window)[under]) ** 2)
+        for samples in (found.rest, fid.samples)
+    )
+    return float(np.sqrt(max(rest - 3 * noise, 0) / whole))
 
 
 def to_lines(found: Extraction, chosen: Mask) -> list[Line]:

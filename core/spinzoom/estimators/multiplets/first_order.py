@@ -10,6 +10,7 @@ from spinzoom.estimators.linefit.sweep import Extraction
 from spinzoom.estimators.multiplets.grouping import reach_hz
 from spinzoom.estimators.multiplets.pattern import Pattern
 from spinzoom.estimators.multiplets.proposals import propose_couplings
+from spinzoom.model.fid import Fid
 
 # A pattern may miss this share of the signal: real lines of one multiplet differ in width.
 WORST_MISFIT = 0.085
@@ -30,6 +31,17 @@ STILL_BLUNT = 0.5
 DISTINCT_IN_WIDTHS, CONVINCING_SHARE = 2.0, 0.2
 # Radians.
 TWISTED = 0.7
+# The residual protons of these solvents couple to deuterium, whose patterns are not binomial.
+DEUTERIUM_MULTIPLETS_PPM = {
+    "DMSO": 2.50,
+    "ACETONE": 2.05,
+    "MEOD": 3.31,
+    "CD3OD": 3.31,
+    "CD3CN": 1.94,
+    "CD2CL2": 5.32,
+    "C6D6": 7.16,
+}
+SOLVENT_REACH_PPM, WIDEST_DEUTERIUM_GAP_HZ = 0.12, 4.0
 MOST_LINES = 40
 MARGIN_IN_WIDTHS = 6.0
 
@@ -39,7 +51,7 @@ def first_order(found: Extraction, lines: Components, shown: Components) -> Patt
     source = found.survey.source
     width = float(np.median(shown.width_hz))
     largest = reach_hz(source.fid.nucleus)
-    if not largest or not 1 < len(shown) <= MOST_LINES:
+    if not largest or not 1 < len(shown) <= MOST_LINES or _is_solvent(source.fid, shown):
         return None
     proposals = propose_couplings(shown, largest)
     for view in _other_views(shown):
@@ -67,8 +79,18 @@ def first_order(found: Extraction, lines: Components, shown: Components) -> Patt
             misfit < WORST_SHAPE_MISFIT and _places_areas_rightly(pattern, shown)
         )
 
-    valid = [each for each in patterns if explains(each) and _is_resolved(each, shown)]
+    possible = (each for each in patterns if each.couplings_hz.max() < 1.1 * largest)
+    valid = [each for each in possible if explains(each) and _is_resolved(each, shown)]
     return min(valid, key=_priced, default=None)
+
+
+def _is_solvent(fid: Fid, shown: Components) -> bool:
+    solvent = fid.solvent.upper() if fid.nucleus == "1H" else ""
+    ppm = fid.to_ppm(shown.hz)
+    return any(
+        solvent.startswith(name) and np.all(np.abs(ppm - shift) < SOLVENT_REACH_PPM)
+        for name, shift in DEUTERIUM_MULTIPLETS_PPM.items()
+    ) and bool(np.diff(shown.hz).max() < WIDEST_DEUTERIUM_GAP_HZ)
 
 
 def _corrections(every: Components, lines: Components) -> Components:

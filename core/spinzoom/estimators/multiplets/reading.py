@@ -111,8 +111,8 @@ def _rejoined(found: Extraction, low: _Reading, high: _Reading, untried: bool) -
     blur = 1.5 * float(np.median(found.lines.width_hz[rows])) * equal  # may hide a splitting
     mirrored = spans[0] > 0 and spans[1] < HALVES_SPAN_RATIO * spans[0] + blur
     # Alone, two unequal lines are two singlets. In a longer chain they are its fragments.
-    fragments = untried and isinstance(low.pattern, str) and isinstance(high.pattern, str)
-    fragments = fragments and "s" in (low.pattern, high.pattern)
+    names = {low.pattern, high.pattern}
+    fragments = names == {"s", "m"} or (untried and names == {"s"})
     return [_Reading(rows, "m")] if mirrored or fragments else [low, high]
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from spinzoom.estimators.extraction import extract_peaks
 from spinzoom.estimators.fourier import Strip
-from spinzoom.jobs.line_analysis import NO_SIGNAL
+from spinzoom.jobs.line_warnings import NO_SIGNAL
 from spinzoom.jobs.peaks.options import PeaksOptions
 from spinzoom.jobs.peaks.spectra import model_spectra
 from spinzoom.model.errors import RefusedError

@@ -1,0 +1,47 @@
+"""What the operator should be told about a list of fitted lines."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from spinzoom.estimators.linefit.learning import LearntShape
+from spinzoom.model.lines import Line, Multiplet
+from spinzoom.model.ppm_range import PpmRange
+
+# The shims limit resolution if they distort a singlet by this share of its signal, and that
+# singlet has this share of the width of the lines in the range.
+POOR_DISTORTION, LIMITING_WIDTH_SHARE = 0.06, 0.45
+# A broader line owes its shape to the sample.
+WIDEST_FROM_SHIMS_HZ = 8.0
+# Real spectra leave a few per cent of their signal unexplained.
+POOR_FIT = 0.2
+NO_SIGNAL = "No signal stands above the noise in this range."
+
+
+def line_warnings(
+    lines: Sequence[Line], humps: Sequence[Multiplet], learnt: LearntShape, unexplained: float
+) -> Iterator[str]:
+    if humps:
+        limits = PpmRange(min(each.low_ppm for each in humps), max(each.high_ppm for each in humps))
+        yield f"From {limits} broad lines merge into humps, which are listed as wholes."
+    if not lines:
+        yield from () if humps else (NO_SIGNAL,)
+        return
+    if unexplained > POOR_FIT:
+        yield (
+            f"The lines leave {unexplained:.0%} of the signal unexplained, so the list may be "
+            "wrong. Check that the FID is a plain decay, with no lock or gain fault."
+        )
+    least_hz = LIMITING_WIDTH_SHARE * np.median([line.width_hz for line in lines])
+    width_hz = learnt.full_width_hz
+    if learnt.distortion > POOR_DISTORTION and least_hz < width_hz < WIDEST_FROM_SHIMS_HZ:
+        yield (
+            f"The shims limit the resolution: the sharpest line is {width_hz:.2f} Hz wide and "
+            f"{learnt.distortion:.0%} off the ideal shape. That is allowed for, but small "
+            "splittings may be missed."
+        )
+    if doubtful := sum(not line.certain for line in lines):
+        yield (
+            f"{doubtful} lines are marked uncertain: their splitting cannot be told from a "
+            "blunt line, so no coupling is given for it."
+        )
