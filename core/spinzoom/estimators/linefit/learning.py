@@ -12,6 +12,7 @@ from spinzoom.estimators.linefit.refine import Fit, refine
 from spinzoom.estimators.linefit.seeds import Seed
 from spinzoom.estimators.linefit.shape_fit import fit_shape
 from spinzoom.estimators.linefit.spectrometry import Spectrometry
+from spinzoom.model.arrays import Reals
 
 # Misfits below this share of the signal count as equally good.
 GOOD_ENOUGH = 0.002
@@ -19,6 +20,8 @@ GOOD_ENOUGH = 0.002
 AGREEMENT = 0.004
 # The fall in chi-square below which a learnt shape is no more than fitted noise.
 LEAST_GAIN = 75.0
+# A shape that spoils a sharper line holds more than the magnet's part, however many it suits.
+SPOILT, SHARPER_LINES_WEIGHT = 1.0, 5.0
 # A shape that misses its own line is tried this much wider, and kept if the logarithm of the
 # other lines' misfit falls by so much.
 WIDER_EXTENT, WORTH_WIDENING = 2.2, 0.2
@@ -73,15 +76,9 @@ def learn_shape(
         return _Trial(shape, [*ideal.lorentzian[:number], *own, *ideal.lorentzian[number + 1 :]])
 
     trials = [trial_of(number, each.extent_hz) for number, each in enumerate(candidates)]
-    gains = np.array([ideal.scores - trial.scores for trial in trials])
-    if len(candidates) > 1:
-        # Any line fits its own shape, which proves nothing unless it is known to be a singlet.
-        gains[np.diag_indices_from(gains)] *= [bool(each.name) for each in candidates]
-    gains[
-        [not t.shape.is_plausible(t.lorentzian[n].lines.width_hz[0]) for n, t in enumerate(trials)]
-    ] = -1
-    best = int(gains.sum(axis=1).argmax())
-    if gains[best].sum() <= 0:
+    merits = _merits(candidates, ideal, trials)
+    best = int(merits.argmax())
+    if merits[best] <= 0:
         return _conclude(Lineshape(), candidates, ideal, ideal.agreeing)
     chosen, trial = candidates[best], trials[best]
     if len(candidates) > 1 and _misfit(trial.lorentzian[best]) > GOOD_ENOUGH:
@@ -130,6 +127,22 @@ class _Trial:
             and plain.chi_square - blurred.chi_square
             < 9 + (GOOD_ENOUGH**2 + shape.error**2) * plain.band.energy
         ]
+
+
+def _merits(candidates: Sequence[Candidate], ideal: _Trial, trials: Sequence[_Trial]) -> Reals:
+    """How much better than a Lorentzian each candidate's shape fits the candidates."""
+    gains = np.array([ideal.scores - trial.scores for trial in trials])
+    if len(candidates) > 1:
+        # Any line fits its own shape, which proves nothing unless it is known to be a singlet.
+        gains[np.diag_indices_from(gains)] *= [bool(each.name) for each in candidates]
+    widths = np.array([each.seed.width_hz for each in candidates])
+    unnamed = np.array([[not each.name] for each in candidates])
+    gains[unnamed & (gains < -SPOILT) & (widths < 0.8 * widths[:, None])] *= SHARPER_LINES_WEIGHT
+    plausible = [
+        trial.shape.is_plausible(trial.lorentzian[number].lines.width_hz[0])
+        for number, trial in enumerate(trials)
+    ]
+    return np.where(plausible, gains.sum(axis=1), -1.0)
 
 
 def _score(fit: Fit) -> float:
