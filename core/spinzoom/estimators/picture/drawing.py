@@ -31,6 +31,8 @@ class Piece:
     low_hz: float
     high_hz: float
     choice: Choice
+    prominence: float
+    """The height of its tallest line as a share of the tallest in the picture."""
 
 
 def draw(
@@ -51,9 +53,10 @@ def draw(
         width = float(np.median(lines.width_hz))
         low, high = lines.hz[0] - SKIRT_IN_WIDTHS * width, lines.hz[-1] + SKIRT_IN_WIDTHS * width
         grid = _thinned(hz, low, high, float(lines.width_hz.min()) / POINTS_IN_WIDTH)
-        minor = tall[rows].max() < MINOR_SHARE * tall[shown].max()
-        choice = choose(subject_of(found, rows), grid, fixed, MINOR_TRIES if minor else MOST_TRIES)
-        pieces.append(Piece(float(lines.hz[0]), float(lines.hz[-1]), choice))
+        prominence = float(tall[rows].max() / tall[shown].max())
+        tries = MINOR_TRIES if prominence < MINOR_SHARE else MOST_TRIES
+        choice = choose(subject_of(found, rows), grid, fixed, tries)
+        pieces.append(Piece(float(lines.hz[0]), float(lines.hz[-1]), choice, prominence))
         part = slice(*np.searchsorted(hz, [low, high]))
         inward = np.minimum(hz[part] - low, high - hz[part]) / (FADE_IN_WIDTHS * width)
         fade = np.sin(np.pi / 2 * np.minimum(inward, 1)) ** 2

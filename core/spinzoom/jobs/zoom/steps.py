@@ -18,6 +18,8 @@ from spinzoom.model.progress import Progress, part_of
 from spinzoom.model.result import Result
 
 FIT_SHARE = 0.55
+# Below this share of the tallest line, nobody counts the maxima.
+WORTH_A_WARNING = 0.1
 
 
 def read(dataset: Path, options: ZoomOptions) -> Source[Fid]:
@@ -77,7 +79,7 @@ def _disagreements(fid: Fid, pieces: list[Piece]) -> tuple[str, ...]:
     places = [
         f"{fid.to_ppm((piece.low_hz + piece.high_hz) / 2):.2f}"
         for piece in pieces
-        if piece.choice.verdict.misleading
+        if piece.choice.verdict.misleading and piece.prominence > WORTH_A_WARNING
     ]
     if not places:
         return ()
