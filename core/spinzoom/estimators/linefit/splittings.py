@@ -14,7 +14,7 @@ from spinzoom.estimators.linefit.refine import Fit, refine
 from spinzoom.estimators.linefit.search import pruned, split
 from spinzoom.model.arrays import Indices, Mask
 
-# The fall in chi-square that a splitting must bring. A singlet brings it once in 30 000 times.
+# The fall in chi-square that a splitting must bring. Noise alone very rarely does.
 PRICE_OF_SPLITTING = 18.0
 MOST_PARTS = 4
 # The parts of a real splitting are this alike.
