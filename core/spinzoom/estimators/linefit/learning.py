@@ -137,7 +137,9 @@ def _merits(candidates: Sequence[Candidate], ideal: _Trial, trials: Sequence[_Tr
         gains[np.diag_indices_from(gains)] *= [bool(each.name) for each in candidates]
     widths = np.array([each.seed.width_hz for each in candidates])
     unnamed = np.array([[not each.name] for each in candidates])
-    gains[unnamed & (gains < -SPOILT) & (widths < 0.8 * widths[:, None])] *= SHARPER_LINES_WEIGHT
+    # A far sharper line shows details that the candidate's signal does not last long enough for.
+    sharper = (widths < 0.8 * widths[:, None]) & (widths > 0.5 * widths[:, None])
+    gains[unnamed & sharper & (gains < -SPOILT)] *= SHARPER_LINES_WEIGHT
     plausible = [
         trial.shape.is_plausible(trial.lorentzian[number].lines.width_hz[0])
         for number, trial in enumerate(trials)
