@@ -1,4 +1,4 @@
-"""Draws the pictures of the operator's guide: `python docs/pictures/draw.py`.
+"""Draws the pictures of the README and the operator's guide: `python docs/pictures/draw.py`.
 
 Each is what `--plot` gives for a simulated data set, with the default settings.
 """
@@ -40,6 +40,7 @@ def sharp_beside_broad() -> Fid:
 def main() -> None:
     codeine = codeine_fid()
     pictures = {
+        "codeine": ("zoom", codeine, NOISE, [(6.61, 6.57), (2.345, 2.275), (1.93, 1.87)]),
         "first-zoom": ("zoom", codeine, NOISE, [H10_BETA]),
         "poor-shim": ("zoom", poorly_shimmed(codeine), NOISE, [(7.28, 7.24), (6.71, 6.65)]),
         "weak-signal": ("zoom", codeine, 100 * NOISE, [H10_BETA]),

@@ -9,6 +9,7 @@ from spinzoom.estimators.linefit.components import Components
 from spinzoom.estimators.linefit.refine import Fit, with_best_areas
 from spinzoom.estimators.linefit.seeds import DISTINCT, Seed
 from spinzoom.estimators.linefit.spectrometry import Spectrometry
+from spinzoom.model.arrays import Complexes
 from spinzoom.model.errors import RefusedError
 from spinzoom.model.fid import Fid
 
@@ -34,7 +35,7 @@ TOLERANCE = 5e-4
 NAMED_REACH_PPM = 0.05
 # Trimethylsilyl protons couple to the 4.7% of silicon that is 29Si.
 SILICON_COUPLING_HZ = 6.6
-SILICON_SHARE = 0.0245
+SILICON_SHARE = 0.047
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,32 +112,38 @@ def _crowding(tall: Sequence[Seed], seeds: Sequence[Seed]) -> list[float]:
 def _candidate(source: Spectrometry, seed: Seed, seeds: Sequence[Seed], name: str) -> Candidate:
     width = seed.width_hz
     half = HALF_BAND_IN_WIDTHS * (width + 0.5 / source.fid.duration_s)
-    fid = source.fid
-    silyl = name and fid.nucleus == "1H" and abs(fid.to_ppm(seed.hz)) < 2 * NAMED_REACH_PPM
-    if name:
-        half = max(half, SINGLET_HALF_BAND_HZ)
-    band = source.band(seed.hz - half, seed.hz + half, 0.6 * width).with_tolerance(TOLERANCE)
+    half = max(half, SINGLET_HALF_BAND_HZ if name else 0.0)
+    satellites = _silicon_satellites(source.fid, seed, seeds) if name else []
+    samples = _decoupled_from_silicon(source.fid) if satellites else None
+    band = source.band(seed.hz - half, seed.hz + half, 0.6 * width, samples)
+    band = band.with_tolerance(TOLERANCE)
     reach = band.span_hz / 2
     others = [s for s in seeds if 0 < abs(s.hz - seed.hz) < reach and _is_plain(s, seed)]
     shoulders = _shoulders(seed, others, known=bool(name))
-    others = [other for other in others if other not in shoulders]
-    if silyl:
-        satellites = [
-            Seed(seed.hz + side * SILICON_COUPLING_HZ / 2, width, 0, 0, 0) for side in (-1, 1)
-        ]
-        others = [
-            o for o in others if all(abs(o.hz - s.hz) > width for s in satellites)
-        ] + satellites
+    others = [other for other in others if other not in (*shoulders, *satellites)]
     hz, widths = np.array([(s.hz, s.width_hz) for s in (seed, *others)]).T
     lines = with_best_areas(band, Components.of(hz, widths, np.exp(1j * seed.phase)))
-    if silyl:
-        lines = lines.with_amplitudes(
-            np.r_[lines.amplitude[:-2], [SILICON_SHARE * lines.amplitude[0]] * 2]
-        )
     extent = 0.7 * width + max((abs(s.hz - seed.hz) for s in shoulders), default=0.0)
     if name and seed.height > AMPLE_HEIGHT / 2:
         extent = max(extent, SINGLET_EXTENT_HZ)
     return Candidate(seed, Fit(band, lines), extent, name)
+
+
+def _silicon_satellites(fid: Fid, seed: Seed, seeds: Sequence[Seed]) -> list[Seed]:
+    if fid.nucleus != "1H" or abs(fid.to_ppm(seed.hz)) > 2 * NAMED_REACH_PPM:
+        return []
+    return [
+        other
+        for other in seeds
+        if abs(abs(other.hz - seed.hz) - SILICON_COUPLING_HZ / 2) < 1.0
+        and other.height < 2 * SILICON_SHARE * seed.height
+    ]
+
+
+def _decoupled_from_silicon(fid: Fid) -> Complexes:
+    """Fitted as free lines, the satellites would trade places with the foot of a poor shape."""
+    turns = np.pi * SILICON_COUPLING_HZ * np.arange(fid.points) / fid.sweep_hz
+    return fid.samples / (1 - SILICON_SHARE + SILICON_SHARE * np.cos(turns))
 
 
 def _is_plain(other: Seed, main: Seed) -> bool:
