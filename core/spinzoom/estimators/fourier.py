@@ -1,7 +1,7 @@
 """The plain spectrum on a fine grid over part of the sweep."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -58,7 +58,8 @@ class Strip:
         return ChirpTransform(grid, len(whole))(whole) * grid.delay(-len(before))
 
     def measured(self, values: Reals) -> Spectrum:
-        return self.spectrum("measured", "Fourier spectrum", values)
+        """For plots, which show a little beyond each range."""
+        return replace(self.spectrum("measured", "Fourier spectrum", values), values=values[::-1])
 
     def spectrum(self, name: str, description: str, values: Reals) -> Spectrum:
         return Spectrum(
