@@ -11,7 +11,7 @@ def real_data():
     folder = os.environ.get("SPINZOOM_TEST_DATA")
     if not folder:
         pytest.skip("SPINZOOM_TEST_DATA does not name a folder of real data sets")
-    return Path(folder)
+    return Path(folder).resolve()
 
 
 @pytest.fixture
