@@ -77,6 +77,11 @@ class Components:
         return self.area * np.exp(1j * self.phase)
 
     @property
+    def heights(self) -> Reals:
+        """On a scale of their own: only their ratios mean anything."""
+        return self.area / self.width_hz
+
+    @property
     def distances(self) -> Reals:
         """Between all pairs, in units of their mean width."""
         widths = self.width_hz

@@ -27,7 +27,7 @@ HUMP_LINES, HUMP_SHARE = 8, 0.7
 def stand_alone(found: Extraction) -> Mask:
     """False for the feet and corrections of other lines. They stay in the model."""
     lines = found.lines
-    widths, heights = lines.width_hz, lines.area / lines.width_hz
+    widths, heights = lines.width_hz, lines.heights
     keep = np.ones(len(lines), bool)
     for row in range(len(lines)):
         apart = np.abs(lines.hz - lines.hz[row])
@@ -37,12 +37,10 @@ def stand_alone(found: Extraction) -> Mask:
         twist = np.angle(
             lines.amplitude[row] * np.sum(heights[taller] * np.exp(-1j * lines.phase[taller]))
         )
-        concentric = apart < CONCENTRIC * np.minimum(widths, 2 * widths[row])
+        reach = np.minimum(widths, 2 * widths[row])
+        concentric = apart < CONCENTRIC * reach
         foot = heights[row] < FOOT_SHARE * heights[riders | concentric].max(initial=0.0)
-        foot |= (
-            heights[row]
-            < SHOULDER_SHARE * heights[apart < 2 * np.minimum(widths, 2 * widths[row])].max()
-        )
+        foot |= heights[row] < SHOULDER_SHARE * heights[apart < 2 * reach].max()
         foot |= riders.sum() >= CROWD and heights[row] < heights[riders].max()
         keep[row] = not foot and not (taller.any() and abs(twist) > TWISTED)
     return keep

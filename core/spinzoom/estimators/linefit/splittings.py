@@ -45,9 +45,10 @@ class Splitting:
 
 def best_splitting(blunt: Fit) -> Splitting | None:
     plain = _plain_multiplets(blunt)
-    if plain is not None and _has_true_shape(plain):
-        return Splitting(plain.lines, np.inf)
-    return _flawless_pairs(blunt) or (None if plain is None else Splitting(plain.lines, np.inf))
+    if plain is None:
+        return _flawless_pairs(blunt)
+    pairs = None if _has_true_shape(plain) else _flawless_pairs(blunt)
+    return pairs or Splitting(plain.lines, np.inf)
 
 
 def _plain_multiplets(blunt: Fit) -> Fit | None:

@@ -46,7 +46,7 @@ def with_whole_multiplets(low_hz: float, high_hz: float, survey: Survey) -> tupl
 
 def clusters(lines: Components, nucleus: str) -> list[Indices]:
     """Chains of lines, each in order of frequency. Minor lines among them are in none."""
-    hz, widths, heights = lines.hz, lines.width_hz, lines.area / lines.width_hz
+    hz, widths, heights = lines.hz, lines.width_hz, lines.heights
     left = np.argsort(hz)
     found = []
     while len(left):
@@ -68,7 +68,7 @@ def clusters(lines: Components, nucleus: str) -> list[Indices]:
 
 def major(lines: Components) -> Mask:
     """All but the lines that are small, alone and together, beside the rest."""
-    heights = lines.area / lines.width_hz
+    heights = lines.heights
     small = heights < 2 * MINOR_SHARE * heights.max()
     return (
         ~small
@@ -79,7 +79,7 @@ def major(lines: Components) -> Mask:
 
 def tall_cores(lines: Components) -> Iterator[Mask]:
     """The tall lines of a chain, by a strict and a looser measure of what is an impurity."""
-    heights = lines.area / lines.width_hz
+    heights = lines.heights
     for share in IMPURITY_SHARES:
         tall = heights > share * heights.max()
         dominant = lines.area[tall].sum() > 0.6 * lines.area.sum()
@@ -113,7 +113,7 @@ def is_symmetric(lines: Components, nucleus: str) -> bool:
 
 def clear_gap(lines: Components, nucleus: str) -> float | None:
     """A frequency at which a chain clearly falls apart, if it does."""
-    heights = lines.area / lines.width_hz
+    heights = lines.heights
     tall = lines.hz[heights > 2 * MINOR_SHARE * heights.max()]
     middles = (lines.hz[:-1] + lines.hz[1:]) / 2
     clearance = np.min(np.abs(middles[:, None] - lines.hz) / lines.width_hz, axis=1)

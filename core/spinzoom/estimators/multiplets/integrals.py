@@ -55,7 +55,7 @@ def integrals(found: Extraction, multiplets: Sequence[Indices]) -> list[float]:
 
 def _absorption(lines: Components, hz: Reals) -> Reals:
     shapes = 1 / (1 + (2 * (hz[:, None] - lines.hz) / lines.width_hz) ** 2)
-    return shapes @ (lines.area / lines.width_hz)
+    return shapes @ lines.heights
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,13 +72,13 @@ class _Leftover:
         """None if the baseline shows nowhere."""
         source = found.survey.source
         fid, size = source.fid, 2 * source.fid.points
-        samples = found.rest + source.shape.signal(found.lines.without(assigned), fid)
         hz = np.fft.fftshift(np.fft.fftfreq(size, 1 / fid.sweep_hz))
-        spectrum = np.fft.fftshift(replace(fid, samples=samples).transform(size))
-        values = (spectrum * np.exp(-1j * found.survey.ramp(hz))).real * 2 / size
         stretches = _clear_stretches(found, hz)
         if len(stretches) < 4:
             return None
+        samples = found.rest + source.shape.signal(found.lines.without(assigned), fid)
+        spectrum = np.fft.fftshift(replace(fid, samples=samples).transform(size))
+        values = (spectrum * np.exp(-1j * found.survey.ramp(hz))).real * 2 / size
         places, levels = hz[stretches].mean(axis=1), np.median(values[stretches], axis=1)
         steps = np.sqrt(np.convolve(np.diff(levels) ** 2, np.ones(3) / 3, "same"))
         return cls(

@@ -35,13 +35,11 @@ def propose_couplings(lines: Components, largest_hz: float) -> list[tuple[float,
     # Their squares add up to four times the variance of the lines.
     squares = 4 * float(np.cov(offsets, aweights=lines.area, bias=True))
     limits = (span, 0.4 * width + 0.02 * span, MOST_SQUARES * squares)
-    sets = np.zeros((MOST_EXAMINED, MOST_SPINS))
-    count = 0
-    for count, couplings in enumerate(islice(_sums(distances, *limits), MOST_EXAMINED), 1):
-        sets[count - 1, : len(couplings)] = couplings
-    if not count:
+    sums = list(islice(_sums(distances, *limits), MOST_EXAMINED))
+    if not sums:
         return []
-    sets = sets[:count] * span / sets[:count].sum(axis=1, keepdims=True)
+    sets = np.array([each + (0.0,) * (MOST_SPINS - len(each)) for each in sums])
+    sets = sets * span / sets.sum(axis=1, keepdims=True)
     sets = sets[np.argsort(np.abs(np.sum(sets**2, axis=1) - squares))[:MOST_COMPARED]]
     signals = decay * np.cos(np.pi * sets[:, :, None] * times).prod(axis=1)
     mismatches = np.linalg.norm(signals - seen, axis=1) / np.linalg.norm(seen)
