@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from scipy.optimize import least_squares
+from scipy.optimize import least_squares, lsq_linear
 from scipy.signal import find_peaks
 
 from spinzoom.estimators.fitting import row_kernels
@@ -18,7 +18,7 @@ from spinzoom.estimators.fitting.maxima import find_maxima
 from spinzoom.estimators.fitting.model_kernels import add_row, derive_row, split
 from spinzoom.estimators.fitting.noise import measure_noise
 from spinzoom.estimators.fitting.phase import PhaseRamp, fit_ramp
-from spinzoom.estimators.fitting.solver import minimise, normal_equations, variances
+from spinzoom.estimators.fitting.solver import damped_step, minimise, normal_equations, variances
 from spinzoom.estimators.fitting.table import (
     AREA,
     HZ,
@@ -169,10 +169,22 @@ def test_the_solver_agrees_with_scipy_with_and_without_an_active_bound(upper_rat
         )
 
     point, lower, upper = np.ones(2), np.zeros(2), np.array([10, upper_rate])
-    minimise(
-        lambda _, at: residual(at) @ residual(at), expand, None, point, lower, upper, 1e-9, 0, 60
-    )
+    limits = np.array([lower, upper, [np.inf, np.inf]])
+    minimise(lambda _, at: residual(at) @ residual(at), expand, None, point, limits, 1e-9, 0, 60, 0)
     assert point == pytest.approx(least_squares(residual, [1, 1], bounds=(lower, upper)).x, 1e-4)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_step_is_the_exact_minimum_within_the_bounds(seed):
+    rng = np.random.default_rng(seed)
+    # Like a line's width and blur, the parameters can largely make up for one another.
+    slopes, residual = rng.normal(size=(30, 6)) + 3 * rng.normal(size=(30, 1)), rng.normal(size=30)
+    limits = np.array([[0, 0, -0.05, -0.05, -1, -1], [1, 1, 0.05, 0.05, 1, 1], [np.inf] * 6])
+    step = np.empty(6)
+    slope, bend = damped_step(slopes.T @ slopes, residual @ slopes, np.zeros(6), limits, 0, 0, step)
+    exact = lsq_linear(slopes, residual, tuple(limits[:2]), method="bvls")
+    assert step == pytest.approx(exact.x, abs=1e-9)
+    assert slope - bend == pytest.approx(residual @ residual - 2 * exact.cost)
 
 
 @pytest.mark.parametrize("seed", range(3))

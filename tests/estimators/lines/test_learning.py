@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 import spinzoom
+from spinzoom.estimators.fitting.baseline import flattest_ramp
+from spinzoom.estimators.fitting.lineshape import Lineshape
+from spinzoom.estimators.fitting.phase import PhaseRamp
 from spinzoom.estimators.fitting.table import HZ
 from spinzoom.estimators.lines.learning import learn_shape
 from spinzoom.estimators.lines.references import automatic_candidates
@@ -42,3 +45,16 @@ def test_a_very_short_fid_with_a_known_singlet_is_surveyed(points):
     fid = record([TrueLine(0, 1, 30)], snr=5000)
     survey = survey_of(replace(fid, samples=fid.samples[:points]))
     assert survey.seeds
+
+
+def test_a_shape_whose_signal_outgrows_its_start_is_no_spread_of_fields():
+    times = np.linspace(0, 2, 200)
+    assert Lineshape(times, np.exp(-(times**2)) + 0j, 1.0).is_plausible(1.0)
+    assert not Lineshape(times, 1 + 3 * np.tanh((6 * times) ** 1.5) + 0j, 1.4).is_plausible(1.4)
+
+
+def test_the_flattest_phase_is_found_from_a_start_with_the_wrong_slope(real_data):
+    fid = spinzoom.read_fid(real_data.parent / "bench/ol-4a/1")
+    spectrum, ends_hz = survey_of(fid, ideal=True).spectrum, fid.to_hz(np.array([3.0, 7.3]))
+    start = PhaseRamp(0.0, 0.5 / np.ptp(ends_hz))
+    assert flattest_ramp(spectrum, start)(ends_hz) == pytest.approx([0, 0], abs=0.03)

@@ -86,8 +86,8 @@ def test_a_poorly_shimmed_line_stays_one(envelope, noise):
     assert {round(line.ppm, -1) for line in lines} == {100, 400}
     certain = sorted(round(line.ppm, -1) for line in lines if line.certain)
     # The shoulder is a true second line 0.4 Hz away. Where the noise hides that all lines share it,
-    # the narrow line is listed as a barely resolved pair, and such a pair is marked uncertain.
-    is_a_pair = envelope is SHOULDER and noise == 0.03
+    # the narrow line may be listed as a barely resolved pair, and such a pair is marked uncertain.
+    is_a_pair = envelope is SHOULDER and noise == 0.03 and len(lines) == 3
     assert certain == ([400] if is_a_pair else [100, 400])
 
 

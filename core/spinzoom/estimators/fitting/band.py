@@ -1,8 +1,9 @@
 """Cutting a band out of a spectrum, as a short FID at a low sampling rate."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -66,14 +67,20 @@ class Transform:
     """A signal's spectrum, from which any number of bands are cut cheaply."""
 
     samples: Complexes
-    values: Complexes
     sweep_hz: float
     noise: Noise
+    transformed: Callable[[], Complexes]
+    """Most signals that a fit leaves are changed again before any band is cut, so this is lazy."""
 
     @classmethod
     def of(cls, recording: Recording, noise: Noise) -> "Transform":
         size = fast_length(int((1 + PADDING) * recording.points) + 64)
-        return cls(recording.samples, recording.transform(size), recording.sweep_hz, noise)
+        transformed = cache(partial(recording.transform, size))
+        return cls(recording.samples, recording.sweep_hz, noise, transformed)
+
+    @property
+    def values(self) -> Complexes:
+        return self.transformed()
 
     def band(
         self,

@@ -20,7 +20,8 @@ BEND_HZ, FEWEST_BENDS, MOST_BENDS = 900.0, 3, 12
 # allow more, so that a start that is far off is not taken for signal.
 ABSORPTION_SHARES = (0.3, 0.2, 0.1, 0.05, 0.03, 0.02, 0.01, 0.01)
 # Radians. The phase is expected this near to its start, at the centre and across the sweep.
-USUAL_CHANGE = np.array([0.3, 0.5])
+# The signals often span a fifth of that, so a start that suits them may be far off at its ends.
+USUAL_CHANGE = np.array([0.5, 4.0])
 # So many neighbouring bins share one error, since humps and bends are wider than a bin.
 BINS_PER_ERROR = 12.0
 

@@ -26,7 +26,7 @@ from spinzoom.model.arrays import Complexes, Indices, Mask, Reals
 _NO_CURVATURE = np.empty((0, 0))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)  # Not frozen, which would slow the making of many thousands
 class Fit:
     band: WeightedBand
     table: Reals

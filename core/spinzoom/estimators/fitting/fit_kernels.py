@@ -13,6 +13,7 @@ from spinzoom.estimators.fitting.model_kernels import (
     derive_row,
     split,
 )
+from spinzoom.estimators.fitting.row_kernels import width_of
 from spinzoom.estimators.fitting.solver import dot, minimise, normal_equations
 from spinzoom.estimators.fitting.table import (
     AREA,
@@ -26,6 +27,7 @@ from spinzoom.estimators.fitting.table import (
     STRIDE,
     WIDTH,
     J,
+    reach_of,
 )
 from spinzoom.kernels import (
     ComplexMatrix,
@@ -41,13 +43,15 @@ from spinzoom.kernels import (
 HELD, FREE, LORENTZIAN, AMPLITUDE_ONLY = range(4)
 # The order of a band's constants.
 START, STEP, CENTRE, HALF_SPAN, BINS_IN_CELL, USUAL_PHASE, NARROWEST, WIDEST = range(8)
-USUAL_WIDTH, NOISE_IN_CELL, IN_PHASE = range(8, 11)
+USUAL_WIDTH, NOISE_IN_CELL, IN_PHASE, PHASE_REACH = range(8, 12)
 
 # A line is expected in the band's phase or the opposite one, to about this many radians. That
 # keeps overlapping lines from cancelling, at a cost that grows so slowly that data overrule it.
 PHASE_SPREAD, PHASE_FIRMNESS = 0.08, 4.0
-# A line that starts within this of that phase stays there, or it might turn over to cancel another.
-PHASE_REACH = 0.7
+# Among others it stays within the band's reach of that phase, or it might turn over to cancel one
+# of them. A line has a phase of its own if it starts further off than the first of these, or is so
+# many widths from all others.
+OWN_PHASE, ALONE_IN_WIDTHS = 0.75, 3.0
 # A roof is J over the distance to the partner, and is expected to be small in the same way.
 ROOF_SPREAD, ROOF_SPREAD_PER_HZ, ROOF_FIRMNESS = 0.03, 0.01, 2.5
 # A steeper roof than this more often comes from a foreign line than from a near partner.
@@ -138,14 +142,17 @@ def _expand(problem: _Problem, point: Vector, curvature: Matrix, descent: Vector
 
 
 @kernel
-def _bounds(row: Vector, column: int, mode: int, constants: Vector) -> tuple[float, float]:
+def _bounds(
+    row: Vector, column: int, mode: int, apart: float, constants: Vector
+) -> tuple[float, float]:
     if column == AREA:
         return 0.0, math.inf
     if column == PHASE:
         off = row[PHASE] - constants[USUAL_PHASE]
         usual = constants[USUAL_PHASE] + math.pi * math.floor(off / math.pi + 0.5)
-        held = constants[IN_PHASE] > 0 and abs(row[PHASE] - usual) < 1.01 * PHASE_REACH
-        reach = PHASE_REACH if held else math.inf
+        start = abs(row[PHASE] - usual)
+        reach = max(constants[PHASE_REACH], start, apart - ALONE_IN_WIDTHS)
+        reach = reach if constants[IN_PHASE] > 0 and start < OWN_PHASE else math.inf
         return usual - reach, usual + reach
     if mode == AMPLITUDE_ONLY:
         return row[column], row[column]
@@ -159,6 +166,30 @@ def _bounds(row: Vector, column: int, mode: int, constants: Vector) -> tuple[flo
         return 0.0, 2 * constants[HALF_SPAN]
     steepest = min(STEEPEST_ROOF, ROOF_SPREAD + row[column - 1] / NEAREST_PARTNER_HZ)
     return (-steepest, steepest) if row[column + 1] > 0 else (0.0, TALLEST_CENTRE)
+
+
+@kernel
+def _widths_apart(table: Matrix, number: int) -> float:
+    """The gap between this row's lines and the nearest of another, in their mean widths."""
+    row, least = table[number], math.inf
+    for other in range(len(table)):
+        gap_hz = abs(table[other, HZ] - row[HZ]) - reach_of(table[other]) - reach_of(row)
+        if other != number:
+            least = min(least, 2 * gap_hz / (width_of(table[other]) + width_of(row)))
+    return least
+
+
+@kernel
+def stride_of(column: int, width_hz: float) -> float:
+    """A change of this column over which the signal of so wide a line is roughly linear."""
+    if column == AREA:
+        return math.inf
+    if column == WIDTH:
+        return width_hz
+    if column == BLUR:
+        return 0.4 * width_hz**2 / GAUSSIAN_SQUARE
+    is_frequency = column == HZ or (column >= J and (column - J) % STRIDE == 0)
+    return width_hz / 2 if is_frequency else 1.0
 
 
 @entry
@@ -198,11 +229,15 @@ def fit_rows(
             if column < J or (column - J) % STRIDE < 2:
                 places[count] = number * COLUMNS + column
                 count += 1
-    point, lower, upper = np.empty(count), np.empty(count), np.empty(count)
+    point, limits = np.empty(count), np.empty((3, count))
     for index in range(count):
         number, column = places[index] // COLUMNS, places[index] % COLUMNS
         point[index] = table[number, column]
-        lower[index], upper[index] = _bounds(table[number], column, modes[number], constants)
+        apart = _widths_apart(table, number) if column == PHASE else 0.0
+        limits[0, index], limits[1, index] = _bounds(
+            table[number], column, modes[number], apart, constants
+        )
+        limits[2, index] = stride_of(column, max(width_of(table[number]), constants[USUAL_WIDTH]))
     left, derivatives = np.empty((2, length)), np.empty((count, 2, length))
     problem = _Problem(
         table,
@@ -215,7 +250,8 @@ def fit_rows(
         left,
         derivatives,
     )
-    minimise(_cost, _expand, problem, point, lower, upper, PRECISION, NEGLIGIBLE_SHARE, most_steps)
+    noise = constants[NOISE_IN_CELL] * len(allowance) / constants[BINS_IN_CELL]
+    minimise(_cost, _expand, problem, point, limits, PRECISION, NEGLIGIBLE_SHARE, most_steps, noise)
     if curvature.size:
         _cost(problem, point)  # The last expansion has used up what it needs
         _expand(problem, point, curvature, np.empty(count))

@@ -1,6 +1,7 @@
 """The distortion that the magnet gives to all lines alike."""
 
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from spinzoom.model.fid import Fid
 NARROWEST_SHARE = 0.4
 # A drifting lock can dig a dip beside a line, but none deeper than this share of its height.
 DEEPEST_DIP = 0.12
+# Full widths are computed at the powers of this ratio, and interpolated between them.
+WIDTH_LADDER = 1.35
 PROFILE_POINTS = 2048
 PROFILE_SPAN_IN_WIDTHS = 100
 
@@ -54,11 +57,12 @@ class Lineshape:
         """The samples that these rows contribute to the FID. A line ends at the level `least`."""
         parts = np.zeros((2, fid.points))
         add_free_lines(as_free_lines(table), 1 / fid.sweep_hz, least, parts)
-        total = parts[0] + 1j * parts[1]
+        total = np.empty(fid.points, complex)
+        total.real, total.imag = parts
         if fid.lead_in is not None:
             total[0] /= 2  # a digital filter rounds the step at time zero
         if not self.is_ideal:
-            total *= self.envelope(np.arange(fid.points) / fid.sweep_hz)
+            total *= _whole_envelope(self, fid.points, fid.sweep_hz)
         return total
 
     def decays(self, table: Reals, times: Reals) -> Complexes:
@@ -78,27 +82,31 @@ class Lineshape:
         if self.is_ideal or not len(table):
             return own
         # The shims' part changes slowly with the width, so a few plain profiles give it.
-        nodes = np.geomspace(
-            own.min(), own.max(), 1 + min(5, int(3 * np.log(own.max() / own.min())))
-        )
-        extra = [self._full_width_hz(node) - node for node in nodes]
-        return np.asarray(own + np.interp(own, nodes, extra))
+        lowest, highest = np.log([own.min(), own.max()]) / np.log(WIDTH_LADDER)
+        rungs = np.arange(np.floor(lowest), highest + 1)
+        extra = [_full_width_hz(self, rung) - WIDTH_LADDER**rung for rung in rungs]
+        return np.asarray(own + np.interp(own, WIDTH_LADDER**rungs, extra))
 
     def is_plausible(self, width_hz: float) -> bool:
-        """Whether a spread of fields could give this shape, which is then nowhere negative."""
-        absorption = self._profile(width_hz)[1]
-        return bool(absorption.min() > -DEEPEST_DIP * absorption.max())
+        """Whether a spread of fields could give this shape.
+
+        The line is then nowhere negative, and so its signal never outgrows its start.
+        """
+        absorption = self.profile(width_hz)[1]
+        signal = np.abs(self.factors) * np.exp(-np.pi * width_hz * self.times)
+        is_upright = absorption.min() > -DEEPEST_DIP * absorption.max()
+        return bool(is_upright and signal.max() < 1 + DEEPEST_DIP)
 
     def centred(self, width_hz: float) -> "Lineshape":
         """The same shape, moved so that a line's position is that of its maximum."""
         if self.is_ideal:
             return self
-        hz, absorption = self._profile(width_hz)
+        hz, absorption = self.profile(width_hz)
         top = int(np.clip(absorption.argmax(), 1, len(hz) - 2))
         offset = hz[top] + tip_offsets(absorption, top, hz[1] - hz[0])
         return replace(self, factors=self.factors * np.exp(-2j * np.pi * offset * self.times))
 
-    def _profile(self, width_hz: float) -> tuple[Reals, Reals]:
+    def profile(self, width_hz: float) -> tuple[Reals, Reals]:
         """Offsets in Hz and the absorption spectrum there of a Lorentzian line."""
         step_s = 1 / (PROFILE_SPAN_IN_WIDTHS * width_hz)
         times = step_s * np.arange(PROFILE_POINTS // 4)
@@ -107,10 +115,17 @@ class Lineshape:
         absorption = np.fft.fftshift(np.fft.fft(signal, PROFILE_POINTS)).real
         return np.fft.fftshift(np.fft.fftfreq(PROFILE_POINTS, step_s)), absorption
 
-    def _full_width_hz(self, width_hz: float) -> float:
-        hz, absorption = self._profile(width_hz)
-        above = absorption - absorption.max() / 2
-        inside = np.clip(np.flatnonzero(above > 0)[[0, -1]], 1, len(hz) - 2)
-        outside = inside + np.array([-1, 1])
-        beyond = above[inside] / (above[inside] - above[outside])
-        return float((np.ptp(inside) + beyond.sum()) * (hz[1] - hz[0]))
+
+@lru_cache(maxsize=64)
+def _full_width_hz(shape: Lineshape, rung: float) -> float:
+    hz, absorption = shape.profile(WIDTH_LADDER**rung)
+    above = absorption - absorption.max() / 2
+    inside = np.clip(np.flatnonzero(above > 0)[[0, -1]], 1, len(hz) - 2)
+    outside = inside + np.array([-1, 1])
+    beyond = above[inside] / (above[inside] - above[outside])
+    return float((np.ptp(inside) + beyond.sum()) * (hz[1] - hz[0]))
+
+
+@lru_cache(maxsize=1)  # An analysis subtracts lines from its FID many times.
+def _whole_envelope(shape: Lineshape, points: int, sweep_hz: float) -> Complexes:
+    return shape.envelope(np.arange(points) / sweep_hz)

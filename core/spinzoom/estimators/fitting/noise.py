@@ -11,7 +11,7 @@ from spinzoom.model.fid import Fid
 
 # Enough bins for a median to ignore the lines among them, and to be good to 7%.
 BINS_PER_BLOCK = 256
-# Blocks within this factor of the overall level differ by chance alone.
+# Blocks within about this factor of the overall level differ by chance alone.
 CHANCE_VARIATION = 1.2
 # Noise this much stronger in the first half than in the second has been made to fade.
 FADING = 1.4
@@ -19,6 +19,8 @@ FADING = 1.4
 LEAST_SHARE_OF_SIGNAL = 1e-5
 # A signal spans about this much. So many of the largest may be solvent or water.
 SIGNAL_HZ, GIANTS = 40.0, 2
+# A large signal counts as no more than so many times the median one.
+USUAL_RATIO = 1.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +40,9 @@ def measure_noise(fid: Fid) -> Noise:
     """Take it from the second half of the FID, where humps and baseline have died away."""
     hz, level = _levels(fid.samples[fid.points // 2 :], fid.sweep_hz)
     overall = np.median(level)
-    usual = (level < overall * CHANCE_VARIATION) & (level > overall / CHANCE_VARIATION)
-    level[usual] = overall
+    # What may be chance is evened out. That is gradual, or a little noise could make a level jump.
+    excess = np.abs(np.log((level + 1e-300) / (overall + 1e-300))) / np.log(CHANCE_VARIATION)
+    level = overall + (level - overall) * np.clip(excess - 0.5, 0, 1)
     # Where the filter has cut the noise, it has cut the lines.
     level = np.maximum(level, overall / 2)
     least = LEAST_SHARE_OF_SIGNAL * np.linalg.norm(fid.samples) / np.sqrt(fid.points)
@@ -56,7 +59,10 @@ def with_floor(noise: Noise, fid: Fid, dynamic_range: float) -> Noise:
     _, tops, prominences, _ = find_maxima(np.r_[0, energies, 0], 0.0)
     largest = np.r_[np.sort(tops[prominences > tops / 2])[::-1], np.zeros(2 * GIANTS + 2)]
     # Should there be more giants, the floor still stays well below the signals that follow them.
-    floor = min(np.sqrt(largest[GIANTS]), 30 * np.sqrt(largest[2 * GIANTS + 1])) / dynamic_range
+    larger = min(np.sqrt(largest[GIANTS]), 30 * np.sqrt(largest[2 * GIANTS + 1]))
+    # Nor may many methyl groups raise it above the multiplets of a large molecule.
+    middle = np.count_nonzero(largest > (larger / 10) ** 2) // 2
+    floor = min(larger, USUAL_RATIO * np.sqrt(largest[middle])) / dynamic_range
     return (
         replace(noise, level=np.maximum(noise.level, floor)) if floor > noise.level.min() else noise
     )

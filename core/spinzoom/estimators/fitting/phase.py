@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from spinzoom.model.arrays import Complexes, Reals
 
@@ -29,12 +30,14 @@ class PhaseRamp:
     def at(self, hz: float) -> float:
         return self.at_carrier + self.per_hz * hz
 
-    def undoing(self, first_hz: float, step_hz: float, count: int) -> Complexes:
+    def undoing(
+        self, first_hz: float, step_hz: float, count: int, kind: DTypeLike = complex
+    ) -> Complexes:
         """The factors that bring an evenly spaced spectrum into phase."""
         side = int(count**0.5) + 1
         coarse = np.exp(-1j * self(first_hz + step_hz * side * np.arange(side)))
         fine = np.exp(-1j * self.per_hz * step_hz * np.arange(side))
-        return np.outer(coarse, fine).ravel()[:count]
+        return np.outer(coarse.astype(kind), fine.astype(kind)).ravel()[:count]
 
     def refined(self, hz: Reals, phases: Reals, weights: Reals, sweep_hz: float) -> "PhaseRamp":
         """Moved a little, to fit phases that are better known. Lines may be inverted."""
@@ -65,7 +68,9 @@ def fit_ramp(
         return PhaseRamp()
     turns = np.linspace(-most_turns, most_turns, int(100 * most_turns) + 1)
     slopes = 2 * np.pi * turns / sweep_hz
-    turned = np.exp(1j * (phases - np.outer(slopes, hz)))
+    # The slopes are evenly spaced, so each row is the last one turned a little further.
+    steps = np.vander(np.exp(-1j * (slopes[1] - slopes[0]) * hz), len(slopes), increasing=True)
+    turned = steps.T * np.exp(1j * (phases - slopes[0] * hz))
     votes, upright = (turned * turned) @ weights, turned @ weights
     agreement = np.abs(votes) + PRICE_OF_INVERSION * np.abs(upright)
     price = PRICE_OF_TURN * MOST_TURNS / most_turns

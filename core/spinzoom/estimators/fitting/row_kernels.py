@@ -18,6 +18,7 @@ from spinzoom.estimators.fitting.table import (
     STRIDE,
     WIDTH,
     J,
+    reach_of,
     voigt_width,
 )
 from spinzoom.kernels import IndexVector, Matrix, Vector, brief_entry, kernel
@@ -36,15 +37,6 @@ def width_of(row: Vector) -> float:
 @kernel
 def height_of(row: Vector) -> float:
     return float(row[AREA] / width_of(row))
-
-
-@kernel
-def reach_of(row: Vector) -> float:
-    """The distance from the row's centre to its outer lines."""
-    reach = 0.0
-    for place in range(J, J + STRIDE * coupling_count(row), STRIDE):
-        reach += row[place] * max(row[place + 2] / 2, -row[place + 2])
-    return reach
 
 
 @brief_entry

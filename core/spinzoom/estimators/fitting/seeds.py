@@ -82,13 +82,15 @@ class _Scale:
         window *= end * end * end  # a smooth end gives a truncated FID no side lobes
         window /= np.linalg.norm(window)
         size = 128 * fast_length(int(2.4 * points / 128) + 1)
-        filtered = samples[:points] * window
-        filtered[1::2] *= -1  # This puts the lowest frequency first.
-        values = scipy.fft.fft(filtered, size)
+        levels = noise.per_sample(((np.arange(128) + 0.5) / 128 - 0.5) * sweep_hz)
+        # Single precision is enough, since the noise is never taken to be as low as its rounding.
+        filtered = np.zeros(size, np.complex64)
+        filtered[:points] = samples[:points] * (window / levels[0])
+        filtered[1:points:2] *= -1  # This puts the lowest frequency first.
+        values = scipy.fft.fft(filtered, overwrite_x=True)
         # The noise changes slowly, so it is read once for each of a few stretches.
         stretches = values.reshape(128, -1)
-        levels = noise.per_sample(((np.arange(128) + 0.5) / 128 - 0.5) * sweep_hz)
-        stretches *= 1 / levels[:, None]
+        stretches *= (levels[0] / levels[:, None]).astype(np.float32)
         return cls(values, sweep_hz, width_hz, window, noise)
 
     def seeds(self, ramp: PhaseRamp | None) -> Reals:
@@ -96,8 +98,8 @@ class _Scale:
         size = len(self.values)
         step_hz, values = self.sweep_hz / size, self.values
         if ramp is not None and ramp != PhaseRamp():
-            values = values * ramp.undoing(-self.sweep_hz / 2, step_hz, size)
-        curve = np.abs(values) if ramp is None else values.real
+            values = values * ramp.undoing(-self.sweep_hz / 2, step_hz, size, np.complex64)
+        curve = (np.abs(values) if ramp is None else values.real).astype(float)
         tops, heights, prominences, seen = find_maxima(curve, LEAST_HEIGHT, LEAST_HEIGHT)
         if not len(tops):
             return np.empty((0, _COLUMNS))
@@ -179,7 +181,8 @@ class ScaleSpace:
         """A coarser maximum replaces the finer ones under it, if those are only noise on it."""
         seeds = np.empty((0, _COLUMNS))
         for scale in self._scales:
-            new = scale.seeds(ramp)
+            if not len(new := scale.seeds(ramp)):
+                continue
             rivals, spans = _tallest_near(seeds, new[:, _HZ], 0.7 * new[:, _SEEN_HZ])
             added = rivals < np.minimum(RIDING_NOISE, new[:, _HEIGHT] / 2)
             kept = np.ones(len(seeds), bool)

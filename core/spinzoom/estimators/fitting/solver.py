@@ -1,5 +1,9 @@
 """Levenberg-Marquardt minimisation within bounds, from the normal equations.
 
+A fit seldom has the steps to converge, so where it ends depends on its path. For that end to move
+only a little when the data do, each step is a continuous function of the data. It is the exact
+minimum within the bounds, it is shortened rather than refused, and the last one fades out.
+
 `minimise` serves kernels in its compiled form, and Python functions as it stands.
 """
 
@@ -9,10 +13,16 @@ from typing import Any
 
 import numpy as np
 
-from spinzoom.kernels import Matrix, Vector, brief_entry, entry, kernel
+from spinzoom.kernels import IndexVector, Matrix, Vector, brief_entry, entry, kernel
 
-FIRST_DAMPING, LEAST_DAMPING = 1e-3, 1e-9
-MOST_REFUSALS = 8
+FIRST_DAMPING = 1e-3
+# To move a parameter by its stride, a step must gain about this much, and this share of the cost
+# that is not noise. A weak line has so little curvature that the misfit of its neighbours would
+# otherwise make it leap away, each time to another place.
+LEAST_STRIDE_COST, STRIDE_SHARE = 1.0, 0.035
+# A step is shortened if it gains less than this share of what it promised.
+KEPT_PROMISE = 0.5
+MOST_SHORTENINGS, MOST_BOUND_CHANGES = 8, 12
 
 
 @kernel
@@ -21,43 +31,55 @@ def minimise(
     expand_at: Callable[[Any, Vector, Matrix, Vector], None],
     problem: Any,
     point: Vector,
-    lower: Vector,
-    upper: Vector,
+    limits: Matrix,
     precision: float,
     share: float,
     most_steps: int,
+    noise_cost: float,
 ) -> float:
-    """Move `point` downhill and give the cost there. Equal bounds hold a parameter fixed.
+    """Move `point` downhill and give the cost there.
+
+    `limits` has three rows: the lower bounds, the upper bounds and the strides. Equal bounds hold a
+    parameter fixed. A stride is a change over which the model is roughly linear, or infinite.
 
     `expand_at(problem, point, curvature, descent)` fills the last two, such that a step changes the
     cost by `step·curvature·step - 2 descent·step`. It is called only for the point that `cost_at`
     saw last, and so may reuse its work. The final point is the last that `cost_at` sees, too.
-    Steps must gain `precision` plus a `share` of the cost.
+    Steps must gain `precision` plus a `share` of the cost. Noise alone leaves the `noise_cost`.
     """
     count = len(point)
-    curvature, descent, trial = np.empty((count, count)), np.empty(count), np.empty(count)
+    curvature, descent = np.empty((count, count)), np.empty(count)
+    step, trial = np.empty(count), np.empty(count)
     for index in range(count):
-        point[index] = min(max(point[index], lower[index]), upper[index])
-    cost, damping, idle = cost_at(problem, point), FIRST_DAMPING, 0
+        point[index] = min(max(point[index], limits[0, index]), limits[1, index])
+    cost, damping = cost_at(problem, point), FIRST_DAMPING
     for _ in range(most_steps):
         expand_at(problem, point, curvature, descent)
-        enough, trial_cost, strayed = precision + share * abs(cost), math.inf, False
-        for _ in range(MOST_REFUSALS):
-            promise = damped_step(curvature, descent, point, lower, upper, damping, trial)
-            if 0 <= promise < enough / 2:
+        stride_cost = LEAST_STRIDE_COST + STRIDE_SHARE * max(cost - noise_cost, 0.0)
+        slope, bend = damped_step(curvature, descent, point, limits, damping, stride_cost, step)
+        worth = (slope - bend) / (precision + share * abs(cost))
+        if not worth > 0.5:
+            break
+        length, trial_cost = min(2 * worth - 1, 1.0), cost
+        for attempt in range(MOST_SHORTENINGS):
+            for index in range(count):
+                moved = point[index] + length * step[index]
+                trial[index] = min(max(moved, limits[0, index]), limits[1, index])
+            trial_cost = cost_at(problem, trial)
+            kept = (cost - trial_cost) / (length * (slope - length * bend))
+            kept = kept if kept > -100 else -100.0  # Also if the cost is no number
+            if not attempt:
+                # Nielsen's rule (IMM-REP-1999-05), which has no jumps.
+                damping *= min(max(1 - (2 * kept - 1) ** 3, 1 / 6), 8.0)
+            if kept > (0.0 if attempt else KEPT_PROMISE):
                 break
-            if promise > 0:
-                trial_cost, strayed = cost_at(problem, trial), True
-            if trial_cost <= cost:
-                break
-            damping = max(8 * damping, FIRST_DAMPING / 10)
+            length *= max((2 - KEPT_PROMISE) / (2 - kept), 0.1)
         if not trial_cost <= cost:
-            return cost_at(problem, point) if strayed else cost
-        idle = idle + 1 if cost - trial_cost < enough else 0
+            return cost_at(problem, point)
         for index in range(count):
             point[index] = trial[index]
-        cost, damping = trial_cost, max(damping / 6, LEAST_DAMPING)
-        if idle == 2:
+        cost = trial_cost
+        if worth < 1:
             break
     return cost
 
@@ -67,35 +89,68 @@ def damped_step(
     curvature: Matrix,
     descent: Vector,
     point: Vector,
-    lower: Vector,
-    upper: Vector,
+    limits: Matrix,
     damping: float,
-    trial: Vector,
-) -> float:
-    """Fill `trial` with the next point. Gives about the gain to expect, or -1 if there is none."""
-    free, count = np.empty(len(point), np.int64), 0
-    for index in range(len(point)):
-        trial[index] = point[index]
-        pressed = (
-            point[index] <= lower[index] if descent[index] < 0 else point[index] >= upper[index]
-        )
-        if not pressed and curvature[index, index] > 0:
-            free[count] = index
+    stride_cost: float,
+    step: Vector,
+) -> tuple[float, float]:
+    """Fill in the best `step` within the bounds. A share t of it gains `t slope - t² bend`.
+
+    To cut a free step off at the bounds would not do, since a line's parameters make up for one
+    another. So those that leave their bounds are held there, and the others are found anew.
+    """
+    count = len(step)
+    # For each parameter, -1 or 1 if it is held at its lower or upper bound.
+    sides, springs = np.zeros(count, np.int64), np.empty(count)
+    for index in range(count):
+        step[index] = 0.0
+        springs[index] = damping * curvature[index, index] + stride_cost / limits[2, index] ** 2
+        side = -1 if descent[index] < 0 else 1
+        is_pressed = side * (point[index] - limits[(side + 1) // 2, index]) >= 0
+        sides[index] = side if is_pressed or not curvature[index, index] > 0 else 0
+    for _ in range(MOST_BOUND_CHANGES):
+        if not _solve_free(curvature, descent, springs, sides, step):
+            return 0.0, 0.0
+        changes = 0
+        for index in range(count):
+            low, high = limits[0, index] - point[index], limits[1, index] - point[index]
+            if not low <= step[index] <= high:
+                sides[index], step[index] = (-1, low) if step[index] < low else (1, high)
+                changes += 1
+        for index in range(0 if changes else count):
+            if sides[index] and limits[0, index] < limits[1, index] and curvature[index, index] > 0:
+                resistance = dot(curvature[index], step, count) + springs[index] * step[index]
+                if (descent[index] - resistance) * sides[index] < 0:
+                    sides[index] = 0
+                    changes += 1
+        if not changes:
+            break
+    bend = 0.0
+    for index in range(count):
+        bend += step[index] * dot(curvature[index], step, count)
+    return 2 * dot(step, descent, count), bend
+
+
+@kernel
+def _solve_free(
+    curvature: Matrix, descent: Vector, springs: Vector, sides: IndexVector, step: Vector
+) -> bool:
+    """Fill in the steps of the parameters that are held at neither side."""
+    free, count = np.empty(len(step), np.int64), 0
+    for index in range(len(step)):
+        if not sides[index]:
+            free[count], step[index] = index, 0.0
             count += 1
-    factor, step = np.empty((count, count)), np.empty(count)
+    factor, solved = np.empty((count, count)), np.empty(count)
     for row in range(count):
-        step[row] = descent[free[row]]
+        solved[row] = descent[free[row]] - dot(curvature[free[row]], step, len(step))
         for column in range(row + 1):
             factor[row, column] = curvature[free[row], free[column]]
-        factor[row, row] *= 1 + damping
-    if not _solve_in_place(factor, step):
-        return -1.0
-    promise = 0.0
+        factor[row, row] += springs[free[row]]
+    is_definite = _solve_in_place(factor, solved)
     for row in range(count):
-        index = free[row]
-        trial[index] = min(max(point[index] + step[row], lower[index]), upper[index])
-        promise += step[row] * descent[index]
-    return promise
+        step[free[row]] = solved[row]
+    return is_definite
 
 
 @kernel

@@ -9,7 +9,7 @@ in which the roof raises the centre line, as their relaxation does.
 
 from collections.abc import Iterable
 from functools import lru_cache
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -65,7 +65,7 @@ def without_row(table: Reals, number: int) -> Reals:
 
 
 def is_free(table: Reals) -> Mask:
-    return np.asarray(table[..., SPINS] == 0)
+    return cast(Mask, table[..., SPINS] == 0)
 
 
 def couplings_of(row: Reals) -> list[Coupling]:
@@ -112,8 +112,25 @@ def heights(table: Reals) -> Reals:
 
 def reaches_hz(table: Reals) -> Reals:
     """The distance from each row's centre to its outer lines."""
-    spins = table[..., SPINS::STRIDE]
-    return np.asarray((table[..., J::STRIDE] * np.maximum(spins / 2, -spins)).sum(axis=-1))
+    return _reaches_of_rows(np.ascontiguousarray(table).reshape(-1, COLUMNS)).reshape(
+        table.shape[:-1]
+    )
+
+
+@brief_entry
+def _reaches_of_rows(table: Matrix) -> Vector:
+    reaches = np.empty(len(table))
+    for number in range(len(table)):
+        reaches[number] = reach_of(table[number])
+    return reaches
+
+
+@kernel
+def reach_of(row: Vector) -> float:
+    reach = 0.0
+    for place in range(J, COLUMNS, STRIDE):
+        reach += row[place] * max(row[place + 2] / 2, -row[place + 2])
+    return reach
 
 
 def limits_hz(table: Reals) -> tuple[Reals, Reals]:

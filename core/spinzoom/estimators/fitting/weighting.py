@@ -22,6 +22,7 @@ from spinzoom.model.arrays import Complexes, Reals
 # That share of the signal is compared with the noise in a band as wide as a usual multiplet.
 SHAPE_ERROR, MULTIPLET_HZ = 0.02, 40.0
 GROWTH_S = 0.5
+LOOSE_PHASE = 0.7
 # A band lasts no longer than so many reciprocal line widths, nor than so many seconds.
 LONGEST_IN_WIDTHS, LONGEST_S = 4.0, 4.0
 # A line wider than this share of the flank is gone before the band settles, so its area is unknown.
@@ -43,6 +44,8 @@ class Expectation:
     """The share of a line by which the model may miss it."""
     in_phase: bool = True
     """False if the lines may have any phase."""
+    phase_reach: float = LOOSE_PHASE
+    """Otherwise, how far the phases of overlapping lines may stray, in radians."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +143,14 @@ def weigh(
     half_span_hz = (band.rate_hz + band.flank_hz) / 2
     constants = (times[0], 1 / band.rate_hz, band.centre_hz, half_span_hz, bins_in_cell)
     noise_in_cell = 2 * band.noise**2 * float(weights @ weights) * cell_hz / band.rate_hz
-    limits = (expected.phase, narrowest_hz, widest_hz, width_hz, noise_in_cell, expected.in_phase)
+    limits = (expected.phase, narrowest_hz, widest_hz, width_hz, noise_in_cell)
+    phasing = (expected.in_phase, expected.phase_reach)
     return WeightedBand(
-        band, expected, weights, signals, np.array(constants + limits), energies, allowance
+        band,
+        expected,
+        weights,
+        signals,
+        np.array(constants + limits + phasing),
+        energies,
+        allowance,
     )

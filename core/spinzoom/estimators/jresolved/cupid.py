@@ -70,8 +70,10 @@ def refined_lines(section: Section, table: Reals) -> Reals:
         cost, start = _Cost(section, table.copy()), table[:, PARAMETERS]
         lower, upper, point = start - REACHES, start + REACHES, start.ravel()
         lower[:, 1], upper[:, 1] = NARROWEST_HZ, BROADEST_HZ
-        limits = lower.ravel(), upper.ravel(), precision, 0.0, STEPS_BETWEEN_CHECKS
-        minimise(_Cost.at, _Cost.expand, cost, point, *limits)
+        limits = np.array([lower.ravel(), upper.ravel(), np.full(len(point), np.inf)])
+        minimise(
+            _Cost.at, _Cost.expand, cost, point, limits, precision, 0.0, STEPS_BETWEEN_CHECKS, 0.0
+        )
         table = cost.table[cost.table[:, AREA] > 0]
     return table
 

@@ -51,10 +51,11 @@ USUAL_LAG_S, LEAST_LAG_S, MOST_LAG_S = 0.002, -0.003, 0.01
 # A line of almost no area could otherwise leap across the section in one step.
 REACH_HZ = 4.0
 # A step must gain this much, and this share of the misfit.
-PRECISION, NEGLIGIBLE_SHARE = 2.0, 5e-3
+PRECISION, NEGLIGIBLE_SHARE = 1.0, 2.5e-3
 # Ridges hardly overlap unless their shifts do, so neighbours move together in blocks of this many
 # lines, or of up to twice as many where shifts are closer than so many widths.
 BLOCK_LINES, APART_IN_WIDTHS = 20, 2.0
+FEW_LINES = 30
 
 
 class _Problem(NamedTuple):
@@ -65,8 +66,7 @@ class _Problem(NamedTuple):
     index: Any
     """For each cell of the table, its parameter's number or -1."""
     point: Any
-    lower: Any
-    upper: Any
+    limits: Any
     usual: Any
     """NaN for a phase, which is drawn to 0 or 180 degrees: artefacts have negative lines."""
     pulls: Any
@@ -85,7 +85,7 @@ def _posed(
     residual: ComplexMatrix,
 ) -> _Problem:
     index, strengths = np.empty(table.shape, np.int64), np.empty(len(table))
-    values, starts, count = np.empty((5, table.size)), ridge_starts(table), 0
+    values, starts, count = np.empty((6, table.size)), ridge_starts(table), 0
     ridge_strengths(axes, bins, len(course), table, strengths)
     for ridge in range(len(starts) - 1):
         first, end = starts[ridge], starts[ridge + 1]
@@ -121,10 +121,17 @@ def _posed(
                     continue
                 values[0, count], values[1, count], values[2, count] = value, low, high
                 values[3, count], values[4, count], index[number, column] = usual, pull, count
+                is_width = column in (WIDTH, BROADENING)
+                stride = max(row[WIDTH], axes[BIN_STEP]) * (1.0 if is_width else 0.5)
+                values[5, count] = math.inf if column in (AREA, LAG, PHASE) else stride
                 count += 1
+    limits = np.empty((3, count))
+    for number in range(count):
+        limits[0, number], limits[1, number] = values[1, number], values[2, number]
+        limits[2, number] = values[5, number]
     return _Problem(
-        axes, bins, course, table, index, values[0, :count], values[1, :count],
-        values[2, :count], values[3, :count], values[4, :count], target, residual,
+        axes, bins, course, table, index, values[0, :count], limits,
+        values[3, :count], values[4, :count], target, residual,
     )  # fmt: skip
 
 
@@ -243,9 +250,22 @@ def refine_ridges(
         _copy(residual, target)
         add_ridges(axes, bins, course, table[first:end], 1.0, target)
         problem = _posed(axes, bins, course, restraints, table[first:end], target, residual)
-        point, lower, upper = problem.point, problem.lower, problem.upper
+        # Only a part of the section's misfit is that of these ridges.
         share = NEGLIGIBLE_SHARE * count / total
-        minimise(_cost, _expand, problem, point, lower, upper, PRECISION, share, most_steps)
+        # Among few lines, a misfit as large as the noise is that of lines which are still missing.
+        noise = residual.size * min((FEW_LINES / total) ** 2, 1.0)
+        problem.limits[2] *= math.sqrt(total / count)
+        minimise(
+            _cost,
+            _expand,
+            problem,
+            problem.point,
+            problem.limits,
+            PRECISION,
+            share,
+            most_steps,
+            noise,
+        )
         first, count = end, 0
 
 

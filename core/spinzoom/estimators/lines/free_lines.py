@@ -156,17 +156,18 @@ def usual_width_hz(lines: Reals) -> float:
     """A width that few of the taller lines fall below."""
     widths = widths_hz(lines)
     order = np.argsort(widths)
-    votes = np.cumsum(np.sqrt(lines[:, AREA] / np.sqrt(widths))[order])
-    return float(widths[order[np.searchsorted(votes, 0.35 * votes[-1])]])
+    votes = np.sqrt(lines[:, AREA] / np.sqrt(widths))[order]
+    # Between the lines it is interpolated, so that it does not jump from one to the next.
+    return float(np.interp(0.35 * votes.sum(), np.cumsum(votes) - votes / 2, widths[order]))
 
 
 def _exchanged(model: LineModel, gone: Mask | None, new: Reals) -> LineModel:
     """With the new lines in place of those that are `gone`. The others are not computed again."""
-    survey, samples, kept = model.survey, model.rest.samples, model.lines
+    survey, kept, change = model.survey, model.lines, new
     if gone is not None:
-        samples, kept = samples + survey.signal_of(kept[gone]), kept[~gone]
-    if len(new):
-        samples = samples - survey.signal_of(new)
+        kept, change = kept[~gone], np.concatenate([new, kept[gone]])
+        change[len(new) :, PHASE] += np.pi
+    samples = model.rest.samples - survey.signal_of(change)
     rest = Transform.of(replace(survey.fid, samples=samples), survey.noise)
     return replace(model, lines=joined([kept, new]), rest=rest)
 

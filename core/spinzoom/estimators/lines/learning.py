@@ -20,9 +20,11 @@ GOOD_ENOUGH = 0.004
 AGREEMENT = 0.01
 # The fall in chi-square below which a learnt shape is no more than fitted noise.
 LEAST_GAIN = 75.0
-# A shape that worsens a sharper line's score by this much contains more than the magnet's part,
+# A shape that worsens a sharper line's score by about this contains more than the magnet's part,
 # such as a coupling. That loss counts so many times, so that it outweighs the lines that it suits.
 SPOILT, SHARPER_LINES_WEIGHT = 1.0, 5.0
+# No shims turn the phase of a maximum by so many radians. The tail of a tall neighbour does.
+MOST_TWIST = 1.5
 # A shape that misses its own line is tried this much wider, and kept if the logarithm of the
 # other lines' misfit falls by so much.
 WIDER_EXTENT, WORTH_WIDENING = 2.2, 0.2
@@ -83,9 +85,12 @@ def learn_shape(candidates: Sequence[Candidate]) -> LearntShape:
     if gain < LEAST_GAIN:
         return _conclude(Lineshape(), candidates, ideal, pool)
     distortion = np.sqrt(gain / sum(ideal.plain[n].energy for n in pool))
-    twist = np.angle(np.exp(1j * (chosen.seed.phase - fits[0].table[0, PHASE])))
     learnt = _conclude(shape, candidates, trial, pool)
-    return replace(learnt, distortion=float(distortion), twist=float(twist))
+    return replace(learnt, distortion=float(distortion), twist=_twist(chosen, fits[0]))
+
+
+def _twist(candidate: Candidate, fit: Fit) -> float:
+    return float(np.angle(np.exp(1j * (candidate.seed.phase - fit.table[0, PHASE]))))
 
 
 class _Misfit:
@@ -145,9 +150,11 @@ def _merits(candidates: Sequence[Candidate], ideal: _Trial, trials: Sequence[_Tr
     unnamed = np.array([[not each.name] for each in candidates])
     # A far sharper line shows details that the candidate's signal does not last long enough for.
     sharper = (widths < 0.8 * widths[:, None]) & (widths > 0.5 * widths[:, None])
-    gains[unnamed & sharper & (gains < -SPOILT)] *= SHARPER_LINES_WEIGHT
+    spoilt = unnamed * sharper * np.clip(-gains / SPOILT - 0.5, 0, 1)
+    gains *= 1 + (SHARPER_LINES_WEIGHT - 1) * spoilt
     plausible = [
         trial.shape.is_plausible(trial.lorentzian[number].table[0, WIDTH])
+        and abs(_twist(candidates[number], trial.lorentzian[number])) < MOST_TWIST
         for number, trial in enumerate(trials)
     ]
     return np.where(plausible, gains.sum(axis=1), -1.0)

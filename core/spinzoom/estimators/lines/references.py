@@ -82,12 +82,8 @@ def automatic_candidates(fid: Fid, spectrum: Transform, seeds: Sequence[Seed]) -
         seed: name
         for name, ppm in _known_singlets(fid).items()
         if (seed := _tallest_near(fid, tall, ppm)) is not None
-    }
-    # A singlet among the lines of a multiplet cannot show which of them are its own.
-    names = {
-        seed: name
-        for seed, name in names.items()
-        if name != "CHCl3" or not _has_close_neighbours(seed, seeds)
+        # A singlet among the lines of a multiplet cannot show which of them are its own.
+        and (name != "CHCl3" or not _has_close_neighbours(seed, seeds))
     }
     chosen: list[Seed] = []
     for seed in [*names, *ranked]:

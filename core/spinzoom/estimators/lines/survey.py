@@ -11,7 +11,7 @@ from spinzoom.estimators.fitting.lineshape import Lineshape
 from spinzoom.estimators.fitting.noise import Noise, measure_noise, with_floor
 from spinzoom.estimators.fitting.phase import USUAL_ERROR, PhaseRamp, fit_ramp
 from spinzoom.estimators.fitting.seeds import ScaleSpace, Seed
-from spinzoom.estimators.fitting.weighting import Expectation
+from spinzoom.estimators.fitting.weighting import LOOSE_PHASE, Expectation
 from spinzoom.estimators.lines.learning import LearntShape, learn_shape
 from spinzoom.estimators.lines.references import automatic_candidates, named_candidate
 from spinzoom.model.arrays import Complexes, Reals
@@ -19,6 +19,8 @@ from spinzoom.model.fid import FEWEST_POINTS, Fid
 
 # Real lines stray from the shared shape by about this share of their weighted signal, even at best.
 LEAST_TOLERANCE, MOST_TOLERANCE, TOLERANCE_STEP = 0.02, 0.04, 0.005
+# If the baseline has fixed the phase, a line that strays further only makes up for a missing one.
+TIGHT_PHASE = 0.35
 # No operator leaves an error of so many radians in the phase.
 PLAIN_ERROR = 0.5
 # Lines are dropped from the model of the FID below this share of the noise.
@@ -69,7 +71,10 @@ class Survey:
 
     def expect(self, hz: float, width_hz: float, widest_hz: float) -> Expectation:
         phase = self.ramp.at(hz)
-        return Expectation(self.shape, width_hz, widest_hz, phase, self.tolerance, self.in_phase)
+        reach = LOOSE_PHASE if self.flattest is None else TIGHT_PHASE
+        return Expectation(
+            self.shape, width_hz, widest_hz, phase, self.tolerance, self.in_phase, reach
+        )
 
     def signal_of(self, table: Reals) -> Complexes:
         """The samples that these rows contribute to the FID."""

@@ -68,6 +68,8 @@ def exact_fit(bands: Bands, lines: Reals, shape: Lineshape, points: int) -> Fit 
     if not _is_exact(fit):
         return None
     fit = sharpened(_significant(fit, points))
+    if len(fit.table) > MOST_EXACT_LINES:
+        return None
     if not is_crowded(fit.table):
         return fit
     # Lines that overlap are drawn to one phase, unless the data plainly refuse it.

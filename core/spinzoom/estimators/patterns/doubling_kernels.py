@@ -28,6 +28,7 @@ from spinzoom.estimators.patterns.profile_kernels import (
     Proposals,
     merit_of,
     offer,
+    value_at,
     variance_of,
 )
 from spinzoom.kernels import Matrix, Vector, kernel
@@ -56,7 +57,7 @@ def offer_doublings(profile: Profile, longest_hz: float, found: Proposals) -> No
     )
     for top in range(first, end):
         if values[top] > values[top - 1] and values[top] >= values[top + 1]:
-            pattern[EDGE], pattern[HEIGHT] = _vertex(values, top), values[top]
+            pattern[EDGE], pattern[HEIGHT] = _vertex(values, top), _tip(values, top)
             pattern[SIGMA] = _outer_sigma(values, top, pattern[EDGE])
             _descend(profile, longest, pattern, stack, found)
 
@@ -130,10 +131,11 @@ def _options(
             continue
         distance = k - 1 + _vertex(around, 1) - edge
         distance = last if abs(distance - last) < 0.5 * sigma else distance
-        far, copy = int(edge + span + 0.5), int(edge + span + distance + 0.5)
-        if copy >= len(profile):
+        far, copy = edge + span, edge + span + distance
+        if copy >= len(profile) - 1:
             break
-        ratio = min(rest / height, (profile[copy] - (own[copy] if copy < end else 0.0)) / own[far])
+        room = value_at(profile, 0, len(profile), copy) - value_at(own, 0, end, copy)
+        ratio = min(_tip(around, 1) / height, room / value_at(own, 0, end, far))
         roof = min(STEEPEST_ROOF, 0.1 + distance / even_below)
         steepest = (1 + roof) / (1 - roof)
         if 1 / steepest < ratio < steepest:
@@ -217,6 +219,11 @@ def _consider(
 def _vertex(curve: Vector, top: int) -> float:
     bend = curve[top - 1] - 2 * curve[top] + curve[top + 1]
     return float(top + (curve[top - 1] - curve[top + 1]) / (2 * bend))
+
+
+@kernel
+def _tip(curve: Vector, top: int) -> float:
+    return float(curve[top] - (curve[top - 1] - curve[top + 1]) * (_vertex(curve, top) - top) / 4)
 
 
 @kernel

@@ -7,9 +7,10 @@ from itertools import combinations
 import numpy as np
 
 from spinzoom.estimators.fitting.fit import Fit, refine
-from spinzoom.estimators.fitting.fit_kernels import HELD
+from spinzoom.estimators.fitting.fit_kernels import HELD, stride_of
+from spinzoom.estimators.fitting.row_kernels import width_of
 from spinzoom.estimators.fitting.solver import minimise, normal_equations, variances
-from spinzoom.estimators.fitting.table import AREA, BLUR, PHASE, WIDTH, free_lines
+from spinzoom.estimators.fitting.table import AREA, BLUR, HZ, PHASE, WIDTH, free_lines
 from spinzoom.estimators.fitting.weighting import WeightedBand
 from spinzoom.model.arrays import Complexes, Indices, Reals
 
@@ -96,7 +97,10 @@ def fit_system(band: WeightedBand, system: SpinSystem, line: Reals) -> SystemFit
     reach, narrowest = np.full(count, REACH_HZ), band.expected.shape.narrowest_hz
     lower = np.r_[-reach, narrowest * each, 0 * each, 0, -np.inf]
     upper = np.r_[reach, np.full(len(point) - count, np.inf)]
-    minimise(_Problem.cost, _Problem.expand, problem, point, lower, upper, 0.5, 0.01, MOST_STEPS)
+    columns = np.repeat([HZ, WIDTH, BLUR, AREA, PHASE], [count, len(each), len(each), 1, 1])
+    strides = [stride_of(column, max(width_of(line), band.expected.width_hz)) for column in columns]
+    limits = np.array([lower, upper, strides])
+    minimise(_Problem.cost, _Problem.expand, problem, point, limits, 0.5, 0.01, MOST_STEPS, 0.0)
     curvature = np.empty((len(point), len(point)))
     problem.expand(point, curvature, np.empty(len(point)))
     errors = problem.spread @ np.sqrt(variances(curvature)[:count])

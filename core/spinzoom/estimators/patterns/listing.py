@@ -24,6 +24,7 @@ from spinzoom.estimators.fitting.table import (
 )
 from spinzoom.estimators.lines.survey import Survey
 from spinzoom.estimators.patterns.polish import LEAST_IN_WIDTHS
+from spinzoom.estimators.patterns.rival_kernels import LEAST_DIFFERENCE_HZ
 from spinzoom.estimators.patterns.signal import Part, Signal
 from spinzoom.model.arrays import Mask, Reals
 from spinzoom.model.lines import Line, Multiplet, pattern_name
@@ -34,8 +35,6 @@ COINCIDENT_IN_WIDTHS = 0.5
 LEAST_HEIGHT = 1.5
 # A signal is broad if it is this many times as wide as its like, and wider by this much.
 BROAD_RATIO, BROAD_EXCESS_HZ = 1.8, 1.3
-# Couplings that differ by less than this are stated as equal.
-LEAST_DIFFERENCE_HZ = 0.25
 DEUTERIUM_PATTERNS = {1: "1:1:1", 2: "1:2:3:2:1", 3: "1:3:6:7:6:3:1"}
 
 

@@ -20,7 +20,7 @@ from spinzoom.estimators.fitting.fit import (
     refine_row,
 )
 from spinzoom.estimators.fitting.fit_kernels import AMPLITUDE_ONLY
-from spinzoom.estimators.fitting.row_kernels import height_of, reach_of, spin_count, width_of
+from spinzoom.estimators.fitting.row_kernels import height_of, limits_of, spin_count, width_of
 from spinzoom.estimators.fitting.table import (
     AREA,
     BLUR,
@@ -34,6 +34,7 @@ from spinzoom.estimators.fitting.table import (
     heights,
     is_free,
     no_lines,
+    reach_of,
     widths_hz,
     with_couplings,
     without_row,
@@ -118,6 +119,8 @@ class _Search:
     """How many sets of rivals are tried before a run is given up."""
     _trials: dict[tuple[bytes, bytes], Fit] = field(default_factory=dict)
     """The trial fits by their starts, since a further search repeats many of them."""
+    _proposals: dict[tuple[bytes, bytes], tuple[Reals, Reals, Reals]] = field(default_factory=dict)
+    _symmetric: dict[bytes, Reals | None] = field(default_factory=dict)
 
     def best_fit(self, searches: int) -> Fit:
         """Each further search bans one more of the patterns that got in another's way."""
@@ -208,9 +211,12 @@ class _Search:
         `like` are the numbers of the lines that it may cover, and the masks choose among those.
         """
         fine, lines, best = self.vetting.fine, fit.table[like], fit
-        found = proposals(
-            lines, wanted.astype(np.int64), fine.expected.width_hz, self.longest_hz, self.known
-        )
+        if (key := (lines.tobytes(), wanted.tobytes())) not in self._proposals:
+            self._proposals[key] = proposals(
+                lines, wanted.astype(np.int64), fine.expected.width_hz, self.longest_hz, self.known
+            )
+        rows, covers, merits = self._proposals[key]
+        found = rows, covers, merits.copy()
         for _ in range(self.rounds):
             best = self._best_rival(fit, like, *found)
             if best is not fit:
@@ -222,10 +228,15 @@ class _Search:
         explains_run = best is not fit and best.table[0, AREA] > 0.9 * members[:, AREA].sum()
         if explains_run and self.vetting.is_clean(best):
             return best
-        row = symmetric_pattern(judged(fine, fit.table), members, self.longest_hz)
-        if row is None:
+        # It is found from the data under the run, so a slight change of the lines does not matter.
+        if (run_key := np.rint(2 * np.sort(members[:, HZ])).tobytes()) not in self._symmetric:
+            finely = judged(fine, fit.table)
+            self._symmetric[run_key] = symmetric_pattern(finely, members, self.longest_hz)
+        if (row := self._symmetric[run_key]) is None:
             return best
-        return self.vetting.better_of(best, self._tried(fit, row, like, run.astype(float)))
+        low_hz, high_hz = limits_of(row)
+        covered = run & (lines[:, HZ] > low_hz) & (lines[:, HZ] < high_hz)
+        return self.vetting.better_of(best, self._tried(fit, row, like, covered.astype(float)))
 
     def _best_rival(
         self, fit: Fit, like: Indices, rows: Reals, covers: Reals, merits: Reals

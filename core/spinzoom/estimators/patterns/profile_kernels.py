@@ -107,14 +107,24 @@ def draw(profile: Profile, hz: float, area: float, variance: float, out: Vector)
 
 
 @kernel
+def value_at(curve: Vector, first: int, end: int, place: float) -> float:
+    """Of a curve that is zero outside these points. To round the place would make merits jump."""
+    k = int(place)
+    below = curve[k] if first <= k < end else 0.0
+    above = curve[k + 1] if first <= k + 1 < end else 0.0
+    return float(below + (place - k) * (above - below))
+
+
+@kernel
 def merit_of(
     profile: Profile, own: Vector, first: int, end: int, found: Proposals, cover: Vector
 ) -> float:
     """How many lines a pattern drawn from `first` to `end` explains. `cover` is filled."""
     merit, is_wanted = 0.0, False
     for number in range(len(cover)):
-        k = int(profile.places[number] + 0.5)
-        cover[number] = own[k] / profile.values[k] if first <= k < end else 0.0
+        place = profile.places[number]
+        whole = value_at(profile.values, 0, len(profile.values), place)
+        cover[number] = value_at(own, first, end, place) / whole
         if cover[number] > 0.2:
             merit += math.exp(-(((cover[number] - 1) / MATCH) ** 2)) - (cover[number] > 2)
         is_wanted = is_wanted or (cover[number] > 0.5 and found.wanted[number] > 0)

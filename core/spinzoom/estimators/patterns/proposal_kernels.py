@@ -8,13 +8,12 @@ from spinzoom.estimators.fitting.model_kernels import coupling_count
 from spinzoom.estimators.fitting.row_kernels import (
     coupling,
     height_of,
-    reach_of,
     stick_spectrum,
     width_of,
     with_coupling,
     without_coupling,
 )
-from spinzoom.estimators.fitting.table import AREA, HZ, MOST_SPINS
+from spinzoom.estimators.fitting.table import AREA, HZ, MOST_SPINS, reach_of
 from spinzoom.estimators.patterns.doubling_kernels import offer_doublings
 from spinzoom.estimators.patterns.profile_kernels import (
     Profile,

@@ -202,10 +202,11 @@ def _with_patterns(
         band, lines, cluster.longest_hz, known, model.lines[about], cluster.searches
     )
     costs = objections(table, misfits)
-    if widths_hz(lines).min() > model.sharp_hz:
-        # The shape of a broad line is known too poorly to show couplings that it does not resolve.
-        smallest = np.where(table[:, SPINS::STRIDE] != 0, table[:, J::STRIDE], np.inf).min(axis=1)
-        costs += (widths_hz(table) / smallest * 1.4) ** 4
+    # The shape of a broad line is known too poorly to show couplings that it does not resolve.
+    widths = widths_hz(table)
+    is_broad = (widths > model.sharp_hz) | (widths_hz(lines).min() > model.sharp_hz)
+    smallest = np.where(table[:, SPINS::STRIDE] != 0, table[:, J::STRIDE], np.inf).min(axis=1)
+    costs += is_broad * (1.4 * widths / (smallest + 1e-3)) ** 4
     found = [
         Part(row, np.empty(0), objection=cost)
         for row, cost in zip(table, costs, strict=True)

@@ -9,13 +9,23 @@ from spinzoom.estimators.fitting.fit_kernels import CENTRE, FREE, START, STEP, f
 from spinzoom.estimators.fitting.model_kernels import coupling_count, signal_of_rows
 from spinzoom.estimators.fitting.row_kernels import coupling, width_of
 from spinzoom.estimators.fitting.table import AREA, BLUR, COLUMNS, WIDTH
-from spinzoom.kernels import ComplexMatrix, ComplexVector, Matrix, Vector, brief_entry, entry
+from spinzoom.kernels import (
+    ComplexMatrix,
+    ComplexVector,
+    Matrix,
+    Vector,
+    brief_entry,
+    entry,
+    kernel,
+)
 
 TRIAL_STEPS = 8
 # A trial ends after so many steps, unless it trails the best by less than this share of the misfit.
 FIRST_STEPS, PROMISING = 3, 0.1
 # The first zero of a smaller coupling comes so late that the lineshape is no longer to be trusted.
 LEAST_HIDDEN_HZ = 0.75
+# Couplings that differ by less than this are equal.
+LEAST_DIFFERENCE_HZ = 0.25
 
 
 @entry
@@ -41,9 +51,20 @@ def fit_rivals(
             score = fit_rows(alone, allowance, constants, rival, modes, steps, own, misfits, none)
             if not score < least + PROMISING * (present - PRICE_OF_ROW):
                 break
-        if score < least and is_measurable(signals[1], constants, rival[0]):
+        is_idle = coupling_count(rival[0]) > coupling_count(rows[0]) and _has_twins(rival[0])
+        if score < least and not is_idle and is_measurable(signals[1], constants, rival[0]):
             best, least = number, score
     return best, present - least
+
+
+@kernel
+def _has_twins(row: Vector) -> bool:
+    """Equal couplings that are kept apart gain only by opposite roofs, which mend the heights."""
+    for one in range(coupling_count(row)):
+        for other in range(one):
+            if abs(coupling(row, one)[0] - coupling(row, other)[0]) < LEAST_DIFFERENCE_HZ:
+                return True
+    return False
 
 
 @brief_entry

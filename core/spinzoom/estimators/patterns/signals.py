@@ -7,7 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from spinzoom.estimators.fitting.band import Transform
-from spinzoom.estimators.fitting.table import AREA, HZ, LINE_COLUMNS, joined
+from spinzoom.estimators.fitting.table import (
+    AREA,
+    HZ,
+    LINE_COLUMNS,
+    as_free_lines,
+    is_free,
+    joined,
+    widths_hz,
+)
 from spinzoom.estimators.lines.free_lines import LineModel
 from spinzoom.estimators.patterns.grouping import humps, signals_of
 from spinzoom.estimators.patterns.reading import (
@@ -57,8 +65,18 @@ def read_signals(
     readings = [
         read_cluster(model, each) for each in reported(searched, progress, "Reading multiplets")
     ]
-    unread = joined(each.lines for each in clusters if not each.searches)
-    parts = [part for each in readings for part in each.parts] + unread_parts(model, unread)
+    found = joined(part.row[None] for each in readings for part in each.parts)
+    # A cluster may hold nothing but an outer line of another's pattern.
+    parts = [
+        part
+        for cluster, reading in zip(searched, readings, strict=True)
+        if len(cluster.lines) > 1
+        or not all(is_free(each.row) for each in reading.parts)
+        or len(beyond_patterns(cluster.lines, found))
+        for part in reading.parts
+    ]
+    unread = beyond_patterns(joined(each.lines for each in clusters if not each.searches), found)
+    parts += unread_parts(model, unread)
     signals += signals_of(parts, survey.fid.nucleus in LONGEST_COUPLINGS_HZ, model.sharp_hz)
     if survey.fid.nucleus == "1H":
         rest = survey.without(joined(each.all_rows for each in signals + pinned))
@@ -71,6 +89,14 @@ def read_signals(
         unread,
         usual_area([each[:, AREA].sum() for each in tables]),
     )
+
+
+def beyond_patterns(lines: Reals, table: Reals) -> Reals:
+    """The lines that no pattern of the table has. A nonet's outer ones are fitted as traces."""
+    implied = as_free_lines(table[~is_free(table)])
+    is_near = np.abs(lines[:, HZ, None] - implied[:, HZ]) < widths_hz(implied) / 2
+    areas = is_near @ implied[:, AREA]
+    return np.asarray(lines[(areas < lines[:, AREA] / 2) | (areas > 4 * lines[:, AREA])])
 
 
 def as_unread(model: LineModel, lines: Reals) -> list[Signal]:

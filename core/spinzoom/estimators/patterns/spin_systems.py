@@ -22,6 +22,7 @@ from spinzoom.estimators.fitting.table import (
 from spinzoom.estimators.lines.free_lines import LineModel
 from spinzoom.estimators.patterns.hamiltonian import SystemFit, fit_system, pairs
 from spinzoom.estimators.patterns.hypotheses import (
+    GEMINAL_HZ,
     MOST_LINES,
     SAME_HZ,
     STRONG,
@@ -73,7 +74,7 @@ def with_spin_systems(
     def attempt(hypothesis: Hypothesis | None) -> None:
         if hypothesis and not any(each in solved for each in hypothesis.signals):
             found = _best_fit(model, hypothesis)
-            if found and len(set(found.owners.tolist())) == found.system.observed:
+            if found and _has_distinct_spins(found):
                 solved.update({each: [] for each in hypothesis.signals})
                 solved[hypothesis.signals[0]] = _signals_of(found)
                 solved.update(
@@ -186,6 +187,17 @@ def _best_fit(model: LineModel, hypothesis: Hypothesis) -> SystemFit | None:
     found = fit_system(fine, found.system, start)
     as_before = refine(fine, rows, HELD, 0).score + PRICE_OF_ROW * max(2 - len(rows), 0)
     return found if _score(found) < 1.05 * as_before + PRICE_OF_COUPLING else None
+
+
+def _has_distinct_spins(found: SystemFit) -> bool:
+    """Vicinal spins at nearly one shift give a deceptively simple spectrum, which fixes no J."""
+    system = found.system
+    own = slice(system.observed)
+    apart = np.abs(system.terms[own, None] - system.terms[own])
+    couplings = np.abs(system.couplings[own, own])
+    is_deceptive = np.any((apart < 1.5 * couplings) & (couplings < GEMINAL_HZ[0]))
+    is_deceptive &= system.spins > system.observed
+    return len(set(found.owners.tolist())) == system.observed and not is_deceptive
 
 
 def _score(found: SystemFit) -> float:

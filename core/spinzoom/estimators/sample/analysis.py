@@ -17,7 +17,7 @@ from spinzoom.estimators.patterns.reading import (
     trace_clusters,
 )
 from spinzoom.estimators.patterns.signal import Signal
-from spinzoom.estimators.patterns.signals import as_unread, read_signals
+from spinzoom.estimators.patterns.signals import as_unread, beyond_patterns, read_signals
 from spinzoom.estimators.sample.integrals import Profile
 from spinzoom.estimators.sample.measuring import pieces_of
 from spinzoom.estimators.sample.pieces import Evidence, Piece
@@ -128,6 +128,7 @@ def analysis_from(main: LineModel, choices: Choices, progress: Progress = silent
         part_of(progress, 0, 0.7),
     )
     model, faint = with_faint_lines(main, part_of(progress, 0.7, 0.9))
+    faint = beyond_patterns(faint, joined(each.rows for each in found.signals))
     faint_signals = as_unread(model, faint)
     signals = (*found.signals, *faint_signals)
     certain, lines = listed_lines(model.survey, signals)

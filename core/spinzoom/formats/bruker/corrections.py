@@ -67,7 +67,9 @@ def _advanced(rows: Complexes, fraction: float) -> Complexes:
     points = rows.shape[1]
     # With this much room, the loud start cannot wrap round onto the faint end.
     size = 1 << math.ceil(math.log2(1.5 * points))
-    ramp = np.exp(2j * np.pi * fraction * np.fft.fftfreq(size))
+    # Powers by multiplication are exact enough, and far quicker than so many exponentials.
+    ramp = np.vander([np.exp(2j * np.pi * fraction / size)], size, increasing=True)[0]
+    ramp[size // 2 :] *= np.exp(-2j * np.pi * fraction)
     for first in range(0, len(rows), 4):  # So that a large series is not held four times
         some = np.pad(rows[first : first + 4], ((0, 0), (0, size - points)))
         rows[first : first + 4] = np.fft.ifft(np.fft.fft(some) * ramp)[:, :points]
