@@ -19,15 +19,15 @@ from spinzoom.model.arrays import Reals
 # With fewer snapshots than half the signal, or with less loading, LoCapE invents maxima.
 SNAPSHOT_SHARE, BEAMS, LOADING = 0.5, 9, 0.01
 # The signal is as long as keeps the tallest line this far above the noise, so that a line of a
-# twentieth of its height still stands four standard deviations clear.
-LEAST_SIGNAL_TO_NOISE = 80.0
+# twentieth of its height still stands nearly three standard deviations clear.
+LEAST_SIGNAL_TO_NOISE = 55.0
 # The limits of that length, in reciprocal line widths. A shorter signal would draw blunter lines
 # than the Fourier spectrum, and in a longer one errors of the lineshape pass for splittings.
 SHORTEST_IN_WIDTHS, LONGEST_IN_WIDTHS = 0.9, 2.3
 LENGTHS = 48
 # The decay that is taken out lies between these multiples of that of the stretch's fitted lines.
 # They are lopsided because the fit often takes several unresolved lines for one broad line.
-LEAST_DECAY_SHARE, MOST_DECAY_SHARE = 0.55, 1.1
+LEAST_DECAY_SHARE, MOST_DECAY_SHARE = 0.57, 1.1
 # Mirroring fails if a line of this share of the tallest is further from the common phase than
 # this, or decays more slowly than the others by this factor.
 TALL_SHARE, MOST_PHASE_ERROR_DEG, MOST_DECAY_RATIO = 0.5, 30.0, 2.5
@@ -45,9 +45,12 @@ class Mirrored:
 
 
 def usual_decay_hz(lines: Reals) -> float:
-    """The median decay of a spectrum's sharp lines, in which larger lines count for more."""
-    order = np.argsort(decays_hz(lines))
-    votes = np.sqrt(lines[order, AREA])
+    """The median decay of a spectrum's sharp lines, in which larger lines count for more.
+
+    The few largest count no more than the next, since they may be the solvent and the reference.
+    """
+    order, areas = np.argsort(decays_hz(lines)), np.sort(lines[:, AREA])
+    votes = np.sqrt(np.minimum(lines[order, AREA], areas[-min(3, len(areas))]))
     return float(np.interp(votes.sum() / 2, votes.cumsum() - votes / 2, decays_hz(lines)[order]))
 
 
