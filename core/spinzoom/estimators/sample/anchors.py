@@ -174,4 +174,5 @@ def _solvent_claims(evidence: Evidence, frame: Frame) -> Iterator[Claim]:
             evidence,
             residual.ppm + frame.offset_ppm,
             Claim("solvent", name, (), prior, part=number),
+            amount,
         )

@@ -80,6 +80,11 @@ _ERRORS = {
         (0.1, 0.0, 0.03, -0.25, 0.12),
     ),
     "tails": ((0.6, 0.0, 0.05, 0.0, 0.0), (0.4, -0.1, 0.05, 0.0, 0.0)),
+    "chain": (
+        (0.4, 0.0, 0.05, 0.0, 0.0),
+        (0.1, -0.1, 0.05, 0.0, 0.0),
+        (0.5, 0.02, 0.03, 0.7, 0.45),
+    ),
     "exchange": (
         (0.55, 0.01, 0.06, 0.0, 0.0),
         (0.22, -0.08, 0.05, -0.14, 0.12),
@@ -118,7 +123,9 @@ def compound_costs(shape: Shape) -> Reals:
     densities = np.full((len(REGIMES), SIZE), math.exp(-IMPOSSIBLE))
     if shape.is_counted:
         for slowness, prior in priors(shape):
-            densities[:, _COUNTED] += prior @ _densities(slowness, shape.aromatic, shape.bias)
+            densities[:, _COUNTED] += prior.astype(np.float32) @ _densities(
+                slowness, shape.aromatic, shape.bias
+            )
     else:
         bare = np.resize(BARE_AREAS, len(REGIMES))[:, None]
         share = BARE_SHARES[int(shape.aromatic)]

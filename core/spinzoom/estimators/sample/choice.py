@@ -20,7 +20,7 @@ from spinzoom.estimators.sample.naming import Frame, impurity_claims
 from spinzoom.estimators.sample.pieces import Evidence, Piece
 from spinzoom.estimators.sample.satellites import satellite_claims
 from spinzoom.estimators.sample.scales import Scale
-from spinzoom.estimators.sample.statement import Statements
+from spinzoom.estimators.sample.statement import FEW_SPINS, Statements
 from spinzoom.estimators.sample.steps import Steps
 from spinzoom.estimators.sample.stretches import Counted, Path, Stretch
 from spinzoom.estimators.sample.wide import is_direct, wide_claims
@@ -130,8 +130,12 @@ class Chooser:
         """Each with the claims of its solvent, water and reference, by which they are ranked."""
         evidence, taken = self.evidence, list[Frame]()
         anchors = {each: list(anchor_claims(evidence, each)) for each in frames(evidence)}
+        # Greases are in most samples, and one of them would otherwise pass for the reference.
+        rivals = {
+            each: [*anchors[each], *impurity_claims(evidence, each, "polymer")] for each in anchors
+        }
         costs = {
-            each: each.cost - sum(map(gains.of, gains.greedy(anchors[each]))) for each in anchors
+            each: each.cost - sum(map(gains.of, gains.greedy(rivals[each]))) for each in anchors
         }
         ranked = sorted(anchors, key=costs.__getitem__)
         # The stated solvent is always followed up, since any other may yet be ruled out.
@@ -236,6 +240,15 @@ class Chooser:
         )
 
     @cached_property
+    def _complete(self) -> list[Piece]:
+        """Patterns so rich and so well fitted that no line beside them could be their own."""
+        return [
+            each
+            for each in self.evidence.strong
+            if len(each.signal.couplings_hz) >= FEW_SPINS and each.objection < 1
+        ]
+
+    @cached_property
     def _priors(self) -> Reals:
         return self.steps.scales.priors(self.evidence.stated_solvent.aqueous)
 
@@ -244,7 +257,7 @@ class Chooser:
             cost, whole = 0.0, [each.piece for each in claim.takes if each.is_whole]
             weights = self.evidence.weights
             for piece in whole:
-                cost += FLANK_COST * bool(claim.name and self.evidence.is_on_a_flank(piece))
+                cost += FLANK_COST * bool(claim.name and self.evidence.is_on_a_flank(piece, whole))
                 if piece not in self._run_of:
                     # A faint piece is in no stretch, so its gain as a trace is given up here.
                     cost += self.evidence.weights.trace
@@ -260,7 +273,9 @@ class Chooser:
                     # A known substance's pattern is worth as much as any other. But its place
                     # proves less beside a like piece, with which it could be one signal.
                     cost -= max(self.statements.of(piece).gain, 0) * (Take(piece) in claim.takes)
-                    cost += math.log1p(BESIDE_ODDS * self.evidence.nearness(piece, whole))
+                    cost += math.log1p(
+                        BESIDE_ODDS * self.evidence.nearness(piece, {*whole, *self._complete})
+                    )
             self._claim_costs[claim] = self.steps.scales.of_claim(claim) + cost
         return self._claim_costs[claim]
 

@@ -11,11 +11,13 @@ from spinzoom.model.lines import Multiplet
 MOST_PROTONS = 120
 _COUNTS = np.arange(1, MOST_PROTONS + 1)
 
-Bias = Literal["none", "crowd", "shared", "tails", "exchange", "suppression", "covered", "echo"]
+Bias = Literal[
+    "none", "crowd", "shared", "tails", "chain", "exchange", "suppression", "covered", "echo"
+]
 """What may falsify an area. "covered" is for a signal that hides the solvent's line or water, and
 "echo" for a 2D experiment, whose short delay saturates some signals. A "shared" crowd lies
 under a larger piece, to which the fit may have given some of its area. A broad signal may
-have lost its "tails" to the baseline."""
+have lost its "tails" to the baseline, and an unresolved "chain" may also lie on grease."""
 
 # The shares of CH, CH2 and CH3 among signals that look alike.
 _GROUPS = {
@@ -42,6 +44,8 @@ UNRESOLVED = 0.4
 EVEN_COUNTS = 1.4
 # Broad signals are that much rarer among a compound's than among foreign ones.
 BROAD_SHARE = 0.4
+# An unresolved chain has only one or two protons that much less often.
+SHORT_CHAIN = 0.2
 METHYL_BELOW_PPM, SPLIT_METHYL_BELOW_PPM, AROMATIC_ABOVE_PPM = 4.4, 2.2, 5.5
 # Above this shift, a carbon often has no protons.
 UNSATURATED_ABOVE_PPM = 100.0
@@ -116,6 +120,10 @@ def priors(shape: Shape) -> tuple[tuple[float, Reals], ...]:
         parts = [(1.0, slow), (1.0 if shape.aromatic else 0.0, rest)]
         if shape.group in ("geminal", "broad"):
             parts = [(0.0, (slow + rest) * (BROAD_SHARE if shape.group == "broad" else 1))]
+    if shape.bias == "chain":
+        parts = [
+            (slowness, prior * np.where(_COUNTS < 3, SHORT_CHAIN, 1)) for slowness, prior in parts
+        ]
     if shape.sizes is None:
         return tuple(parts)
     unaided = sum(prior for _, prior in parts)

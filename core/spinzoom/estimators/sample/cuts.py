@@ -14,6 +14,8 @@ WIDEST_GAP_HZ, CARBON_GAP_FACTOR = 20.0, 6.0
 MOST_PIECES = 8
 # A piece with this share of its signal's area gains half as much as a like one.
 LESSER_SHARE = 0.1
+# A piece links another to their signal only if it has this share of that one's area.
+BRIDGE_SHARE = 0.25
 # A hump with less than this share of a signal's height is seldom a part of it.
 LOW_HUMP = 0.08
 # The weight against joining a hump with only some of the signals that stand on it.
@@ -68,22 +70,14 @@ def join_cost(evidence: Evidence, pieces: Sequence[Piece], main: Piece) -> float
     """Of making one signal of these pieces, of which `main` is the largest."""
     weights, area = evidence.weights, sum(each.area for each in pieces)
     factor = CARBON_GAP_FACTOR if evidence.nucleus == "13C" else 1.0
-    ordered = sorted(pieces, key=lambda each: each.hz)
-    origins = {each.origins[0] for each in pieces}
-    cost, reached_hz = 0.0, ordered[0].flanks_hz[0]
-    for number, each in enumerate(ordered):
-        gap_hz = factor * (
-            min(one.flanks_hz[0] for one in ordered[number:] if one is each or not one.signal.broad)
-            - reached_hz
-        )
-        if gap_hz > WIDEST_GAP_HZ or each.signal.integral * main.signal.integral < 0:
-            return math.inf
-        cost += weights.gap * max(gap_hz, 0)
-        # A low hump is no bridge between two signals.
-        is_low = each.height < 2 * LOW_HUMP * main.height and each.signal.broad
-        reached_hz = max(reached_hz, each.hz if is_low else each.flanks_hz[1])
+    origins, cost = {each.origins[0] for each in pieces}, 0.0
+    for each in pieces:
         if each is not main:
-            cost += math.log1p(LESSER_SHARE / (each.area / area + LESSER_SHARE / 3)) - weights.join
+            gap_hz = factor * _gap_hz(each, pieces, main)
+            if gap_hz > WIDEST_GAP_HZ or each.signal.integral * main.signal.integral < 0:
+                return math.inf
+            cost += weights.gap * gap_hz - weights.join
+            cost += math.log1p(LESSER_SHARE / (each.area / area + LESSER_SHARE / 3))
             cost += 1.5 * math.log1p(max(each.width_hz, main.width_hz) / BROAD_HZ)
         if each.is_hump and len(pieces) > 1:
             cost += 2 * math.log1p(LOW_HUMP * main.height / each.height) * (each is not main)
@@ -95,3 +89,14 @@ def join_cost(evidence: Evidence, pieces: Sequence[Piece], main: Piece) -> float
     if main.signal.pattern != "m":
         usual_hz = max(usual_hz, main.high_hz - main.low_hz)
     return cost + 4 * math.log(max(extent_hz / usual_hz, 1)) ** 2
+
+
+def _gap_hz(piece: Piece, pieces: Sequence[Piece], main: Piece) -> float:
+    """To the nearest piece on its way to the main one. A trace or a low hump is no bridge."""
+    least_hz, (low_hz, high_hz) = math.inf, piece.flanks_hz
+    for each in pieces:
+        is_on_the_way = (each.hz - piece.hz) * (main.hz - piece.hz) > 0
+        is_low = each.signal.broad and each.height < 2 * LOW_HUMP * main.height
+        if each is main or (is_on_the_way and not is_low and each.area > BRIDGE_SHARE * piece.area):
+            least_hz = min(least_hz, max(each.flanks_hz[0] - high_hz, low_hz - each.flanks_hz[1]))
+    return max(least_hz, 0.0)

@@ -9,6 +9,7 @@ from spinzoom.estimators.sample.counts import AROMATIC_ABOVE_PPM
 from spinzoom.estimators.sample.cuts import BROAD_HZ
 from spinzoom.estimators.sample.entries import UNKNOWN, Listed
 from spinzoom.estimators.sample.margins import Margins
+from spinzoom.estimators.sample.naming import Frame
 from spinzoom.model.lines import Multiplet
 
 # A rival count is worth a doubt if it costs less than this much more, and so is half as likely.
@@ -18,9 +19,11 @@ POOR_PROTONS, POOR_SHARE = 0.45, 0.18
 # A broad signal shares its place with a large one that adds this share to its height.
 SHARED_HEIGHT = 0.15
 # An unknown signal is worth a doubt above this many protons.
-LARGE_UNKNOWN = 0.55
+LARGE_UNKNOWN = 0.65
 # A sample is impure if unknown signals hold more than this share of its area.
 IMPURE_SHARE = 0.15
+# A spectrum with no line to reference it by may be off by this.
+SOLVENT_REACH_PPM = 0.1
 MOST_NAMED = 4
 MIXED = (
     "The areas fit no single compound: the sample is a mixture, or the spectrum is not "
@@ -38,9 +41,16 @@ class Doubt(NamedTuple):
 
 
 def about_counts(
-    entries: Sequence[Listed], margins: Margins, proton_area: float, is_sure: bool
+    entries: Sequence[Listed],
+    margins: Margins,
+    proton_area: float,
+    relaxed_area: float,
+    is_sure: bool,
 ) -> Iterator[Doubt]:
-    """If the total `is_sure`, a rival that would change it is none."""
+    """If the total `is_sure`, a rival that would change it is none.
+
+    Where most signals are saturated, those that relax quickly have the larger `relaxed_area`.
+    """
     for number, (signal, origins) in enumerate(entries):
         measured, place = signal.integral / proton_area, f"{signal.ppm:z.2f} ppm"
         rival = min(
@@ -49,7 +59,8 @@ def about_counts(
         is_close = rival is not None and rival.margin < CLOSE and not is_sure
         if signal.protons:
             limit = max(POOR_PROTONS, POOR_SHARE * signal.protons)
-            is_poor = abs(measured - signal.protons) > limit
+            units = (proton_area, relaxed_area) if signal.pattern != "m" else (proton_area,)
+            is_poor = all(abs(signal.integral / each - signal.protons) > limit for each in units)
             if is_close or is_poor:
                 other = f", and may be {rival.text}" if rival and is_close else ""
                 yield Doubt(
@@ -115,6 +126,26 @@ def about_water(entries: Sequence[Listed]) -> Iterator[Doubt]:
             if is_acid and (signal.protons or 0) > 1:
                 text = f"No water is seen. It may add to {signal.ppm:z.2f} ppm by exchange."
                 yield Doubt(text, (number,), True)
+
+
+def about_solvent(entries: Sequence[Listed], frame: Frame) -> Iterator[Doubt]:
+    """A solvent's singlet would stand out from a crowd, but its multiplet can hide in one."""
+    seen = [each.signal for each in entries if each.signal.kind == "solvent"]
+    for residual in frame.solvent.residuals.get("1H", ()):
+        ppm = residual.ppm + frame.offset_ppm
+        own = next((each for each in seen if abs(each.ppm - ppm) < SOLVENT_REACH_PPM), None)
+        reach = own.high_ppm - own.low_ppm if own else SOLVENT_REACH_PPM / 2
+        low, high = ((own.ppm if own else ppm) + side * reach for side in (-1, 1))
+        for number, (signal, _) in enumerate(entries if residual.deuterons else ()):
+            is_over = signal.low_ppm < high and low < signal.high_ppm
+            is_vague = own.integral > signal.integral if own else signal.pattern == "m"
+            if signal.protons and is_over and is_vague:
+                yield Doubt(
+                    f"The count at {signal.ppm:z.2f} ppm is uncertain, since "
+                    f"{frame.solvent.name} lies there too.",
+                    (number,),
+                    True,
+                )
 
 
 def about_scale(margins: Margins, total: int) -> Iterator[Doubt]:

@@ -17,6 +17,8 @@ from spinzoom.model.lines import Multiplet
 
 # A lesser piece at the edge of an `m` does not widen its range.
 LEAST_IN_RANGE = 0.04
+# Nor do low outskirts with up to so many protons.
+OUTSKIRT_PROTONS = 0.3
 # A trace has less than this share of a signal's area, and this share of the width of its lines.
 TRACE_SHARE, SHARPER = 0.25, 0.6
 # A maximum of so many protons and this width is no singlet, but multiplets that are not resolved.
@@ -69,7 +71,7 @@ def _of_stretch(chooser: Chooser, counted: Counted) -> Iterator[Listed]:
     stated = entry.stated
     if stated and counted.protons >= MANY_PROTONS and stated.width_hz > UNRESOLVED_HZ:
         stated = None
-    shown = stated.signal if stated else _unstated(chooser, members)
+    shown = stated.signal if stated else _unstated(chooser, members, counted.protons)
     # A trace may have been counted with its neighbour, but one who zooms in must still find it.
     traces = [each for each in members[1:] if _is_trace(each, entry, shown)]
     yield from (_foreign(chooser, each) for each in traces)
@@ -94,7 +96,7 @@ def _is_trace(piece: Piece, entry: Entry, shown: Multiplet) -> bool:
     return is_sharper or not shown.low_ppm <= piece.signal.ppm <= shown.high_ppm
 
 
-def _unstated(chooser: Chooser, members: list[Piece]) -> Multiplet:
+def _unstated(chooser: Chooser, members: list[Piece], protons: int = 1) -> Multiplet:
     """The largest comes first."""
     main, area = members[0], sum(each.area for each in members)
     shown = [each.signal for each in members if each is main or each.area > LEAST_IN_RANGE * area]
@@ -106,6 +108,11 @@ def _unstated(chooser: Chooser, members: list[Piece]) -> Multiplet:
     low_ppm, high_ppm = min(each.low_ppm for each in sharp), max(each.high_ppm for each in sharp)
     profile, mhz = chooser.evidence.profile, chooser.evidence.mhz
     ppm = sum(each.signal.ppm * each.area for each in members) / area
+    if profile:
+        most_area = OUTSKIRT_PROTONS * area / protons
+        low_ppm, high_ppm = (
+            hz / mhz for hz in profile.trimmed(low_ppm * mhz, high_ppm * mhz, most_area)
+        )
     if profile and len(members) > 1:
         # The fit can share out a crowd's area in many ways, and each has another centre.
         ppm = profile.centre_hz(low_ppm * mhz, high_ppm * mhz) / mhz

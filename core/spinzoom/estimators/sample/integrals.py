@@ -39,6 +39,8 @@ SKIRT_IN_WIDTHS = 12.0
 # The blur of the profile. A valley parts two signals if it is below this share of the lower of the
 # maxima within this distance.
 PROFILE_BLUR_HZ, DEEP_VALLEY, FLANK_HZ = 2.2, 0.4, 20.0
+# A chemist leaves out of a range what is lower than this share of its top.
+OUTSKIRT = 0.08
 # A line whose phase is further off than this cosine is no absorption, and keeps its phase.
 IN_PHASE = 0.5
 
@@ -54,7 +56,7 @@ class Hump(NamedTuple):
 
 
 class Profile(NamedTuple):
-    """The absorption above its baseline, blurred so that the lines of a multiplet run together."""
+    """The area in each bin above the baseline, blurred so that a multiplet's lines run together."""
 
     first_hz: float
     step_hz: float
@@ -68,6 +70,18 @@ class Profile(NamedTuple):
             return (low_hz + high_hz) / 2
         middle = first + np.average(np.arange(len(weights)), weights=weights)
         return self.first_hz + self.step_hz * float(middle)
+
+    def trimmed(self, low_hz: float, high_hz: float, most_area: float) -> tuple[float, float]:
+        """These limits without low outskirts, each of which may have up to this area."""
+        first, last = self._bins(low_hz, high_hz)
+        values = self.values[first : last + 1]
+        if len(values) < 3 or not values.max() > 0:
+            return low_hz, high_hz
+        below, above = (
+            int(np.argmax((side > OUTSKIRT * values.max()) | (np.cumsum(side) > most_area)))
+            for side in (values, values[::-1])
+        )
+        return low_hz + self.step_hz * below, high_hz - self.step_hz * above
 
     def fullness(self, low_hz: float, high_hz: float, width_hz: float) -> float:
         """From 0 to 1: how far the deepest valley in these limits is from parting two signals."""
@@ -132,7 +146,7 @@ def integrate(survey: Survey, lines: Reals, usual_area: float) -> Integral:
     humps = _humps(hz, background, max(LEAST_HEIGHT * smooth_noise, level / 10))
     bell = np.exp(-0.5 * (np.arange(-6, 7) * bin_hz / PROFILE_BLUR_HZ) ** 2)
     whole = binned(survey.spectrum, survey.absorptive, points)[1].real - baseline
-    blurred = np.convolve(whole, bell, "same")
+    blurred = np.convolve(whole, bell / bell.sum(), "same")
     profile = Profile(survey.fid.to_ppm(float(hz[0])) * survey.fid.mhz, float(bin_hz), blurred)
     return Integral(areas + extras, humps, profile)
 

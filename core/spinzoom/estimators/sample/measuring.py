@@ -16,6 +16,9 @@ from spinzoom.estimators.fitting.table import (
     as_free_lines,
     couplings_of,
     free_lines,
+    heights,
+    is_free,
+    joined,
     widths_hz,
 )
 from spinzoom.estimators.lines.survey import Survey
@@ -28,7 +31,7 @@ from spinzoom.estimators.sample.integrals import IN_PHASE, Hump, Profile, integr
 from spinzoom.estimators.sample.partners import couplings_in
 from spinzoom.estimators.sample.pieces import Piece
 from spinzoom.estimators.sample.rereadings import halves
-from spinzoom.model.arrays import Mask, Reals
+from spinzoom.model.arrays import Reals
 from spinzoom.model.lines import Multiplet, pattern_name
 
 # A wider line is integrated as a hump, whatever the fit has made of it.
@@ -40,6 +43,8 @@ BASE_WIDTH, LEAST_CROWD = 1.5, 0.3
 LOW_BASE = 0.12
 # A line is in a crowd if others have this share of its area within its width.
 CROWDED_SHARE = 0.15
+# A pattern with this share of the height of the line that it stands on may be mere ripples of it.
+RIPPLE = 0.5
 # A hump with less than this share of the area that stands on it is no signal.
 FOOT_SHARE = 0.35
 # Broad lines that make one maximum are one signal, unless their widths differ by this ratio.
@@ -65,12 +70,13 @@ def pieces_of(survey: Survey, found: Found, faint: Sequence[Signal]) -> Measured
             survey, found.signals, found.usual_area
         )
     multiplets = multiplets_of(survey, signals, areas)
+    singles = joined(each.rows[is_free(each.rows)] for each in found.signals)
     pieces = [
         Piece(
             multiplet,
             fid.mhz,
             _spread_hz(signal),
-            signal.parts[0].objection,
+            signal.parts[0].objection + _ripple_cost(signal, singles),
             is_pinned=signal in found.pinned,
             origins=(number,),
             is_faint=number >= len(found.signals),
@@ -100,6 +106,16 @@ def pieces_of(survey: Survey, found: Found, faint: Sequence[Signal]) -> Measured
         ],
         profile,
     )
+
+
+def _ripple_cost(signal: Signal, singles: Reals) -> float:
+    """The search does not see the broad lines under a pattern, since they are fitted apart."""
+    row = signal.rows[0]
+    if not signal.has_pattern or is_free(row):
+        return 0.0
+    broad = singles[widths_hz(singles) > 2 * widths_hz(row)]
+    under = heights(broad) / (1 + (2 * (broad[:, HZ] - row[HZ]) / widths_hz(broad)) ** 2)
+    return float(RIPPLE * under.sum() / heights(signal.lines).max()) ** 2
 
 
 def _with_bases(pieces: Sequence[Piece]) -> list[Piece]:
@@ -163,8 +179,11 @@ def _merged(main: Piece, members: Sequence[Piece]) -> Piece:
     if len(members) == 1:
         return main
     signal = replace(main.signal, integral=sum(each.signal.integral for each in members))
-    large = [
-        each.signal for each in members if each.area > 0.3 * abs(signal.integral) or each is main
+    # The limits of a hump under a crowd are those of all the dirt about it.
+    large = [main.signal] + [
+        each.signal
+        for each in members
+        if each.area > 0.3 * abs(signal.integral) and (main.signal.broad or not each.is_hump)
     ]
     signal = replace(
         signal,
@@ -217,8 +236,10 @@ def _integrated(
     )
     is_kept = np.array([widths_hz(each.rows).min() < WIDEST_LINE_HZ for each in signals])
     sharp = (widths_hz(lines) < WIDEST_LINE_HZ) & is_kept[owners]
-    is_pattern = np.array([each.has_pattern and len(each.lines) > 1 for each in signals])
-    lines = _without_false_tails(lines, is_pattern[owners])
+    tips = [
+        heights(each.lines).max() * (each.has_pattern and len(each.lines) > 1) for each in signals
+    ]
+    lines = _without_false_tails(lines, np.array(tips)[owners])
     shares, humps, profile = integrate(survey, lines[sharp], usual)
     areas = np.bincount(owners[sharp], shares, len(signals))
     for number, signal in enumerate(signals):
@@ -231,15 +252,17 @@ def _integrated(
     return areas.tolist(), humps, profile
 
 
-def _without_false_tails(lines: Reals, is_of_pattern: Mask) -> Reals:
-    """A broad line in a crowd stands for sharp ones that are not resolved, and has their tails."""
+def _without_false_tails(lines: Reals, tips: Reals) -> Reals:
+    """A broad line in a crowd stands for sharp ones that are not resolved, and has their tails.
+
+    `tips` has for each line the height of its pattern, or zero if it is in none.
+    """
     hz, widths = lines[:, HZ], widths_hz(lines)
-    usual_hz, order = np.quantile(widths, 0.4), np.argsort(hz)
-    # A sharp pattern is a whole signal, and makes no crowd of a broad line beneath it.
-    areas = lines[:, AREA] * ~(is_of_pattern & (widths < 2 * usual_hz))
-    sums = np.r_[0, np.cumsum(areas[order])]
-    first, end = hz[order].searchsorted([hz - widths, hz + widths])
-    is_crowded = sums[end] - sums[first] > (1 + CROWDED_SHARE) * lines[:, AREA]
+    usual_hz = np.quantile(widths, 0.4)
+    is_near = np.abs(hz - hz[:, None]) < widths[:, None]
+    # A pattern that stands out is a whole signal, and makes no crowd of a broad line beneath it.
+    is_near &= (tips < RIPPLE * heights(lines)[:, None]) | (widths > widths[:, None] / 2)
+    is_crowded = is_near @ lines[:, AREA] > (1 + CROWDED_SHARE) * lines[:, AREA]
     own = np.minimum(lines[:, WIDTH], usual_hz)
     lines = lines.copy()
     lines[is_crowded, BLUR] = (widths * (widths - own) / GAUSSIAN_SQUARE)[is_crowded]

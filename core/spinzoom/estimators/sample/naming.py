@@ -7,6 +7,7 @@ lies hidden under one. A likelihood ratio compares that with a piece that lies t
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from statistics import NormalDist
 from typing import NamedTuple
 
 from spinzoom.estimators.sample.areas import heavy_tailed
@@ -21,7 +22,7 @@ from spinzoom.model.lines import Kind, Multiplet
 # A signal is sought within so many of its spreads.
 REACH = 4.0
 # The area of a molecule's signals, in units of the compound's, for each atom: median and spread.
-AMOUNTS = {"impurity": (0.02, 1.5), "standard": (0.5, 1.0), "polymer": (0.012, 1.1)}
+AMOUNTS = {"impurity": (0.02, 1.47), "standard": (0.5, 1.0), "polymer": (0.014, 0.85)}
 # The logarithm of the ratio of two areas is off by about this: for protons, and for all else.
 RATIO_SPREAD, LOOSE_RATIO_SPREAD = 0.2, 0.6
 QUATERNARY_SHARE = 0.3
@@ -35,6 +36,8 @@ SAME_HZ = 1.0
 LINE_SPACING_HZ = 3.0
 # A signal is hidden under a piece with this many times its area, at this cost.
 HIDING_RATIO, HIDING_COST = 1.5, 0.7
+# A multiplet can hide a line of up to so many protons.
+UNSEEN_PROTONS = 0.25
 # A claim that costs more than this before its amount is counted cannot win. Each further signal
 # that is seen gains no more than the second.
 HOPELESS, FURTHER_GAIN = 1.5, 5.0
@@ -60,9 +63,13 @@ class Match(NamedTuple):
     """Of its place and its look, but not of its area."""
 
 
-def impurity_claims(evidence: Evidence, frame: Frame) -> Iterator[Claim]:
+def impurity_claims(evidence: Evidence, frame: Frame, role: str | None = None) -> Iterator[Claim]:
+    """Of all substances, or of those that have this role."""
     for substance in substances_in(frame.solvent, evidence.nucleus):
-        yield from substance_claims(evidence, frame, substance, "impurity", AMOUNTS[substance.role])
+        if role in (None, substance.role):
+            yield from substance_claims(
+                evidence, frame, substance, "impurity", AMOUNTS[substance.role]
+            )
 
 
 def substance_claims(
@@ -204,7 +211,7 @@ def matches(
             found.append(together(evidence, around, hz, spread_hz))
     elif resonance.pattern == "s":
         found += lines_within(evidence, hz, spread_hz)
-    busy = evidence.busy_cost(resonance.ppm) / (2 if is_polymer else 1)
+    busy = evidence.busy_cost(resonance.ppm) / (2 if is_polymer and is_vague else 1)
     found.sort(key=lambda each: (each.cost, each.hz))
     return [each._replace(cost=each.cost + busy) for each in found[:MOST_OPTIONS]]
 
@@ -248,7 +255,7 @@ def _look_cost(
 
 def singlet_cost(evidence: Evidence, piece: Piece, unresolved_hz: float) -> float:
     """For a line that a coupling of this size blunts."""
-    width_hz = max(piece.width_hz, 3 * piece.spread_hz)
+    width_hz = max(piece.width_hz + sum(piece.signal.couplings_hz), 3 * piece.spread_hz)
     return sharpness_cost(evidence, max(width_hz - 2 * unresolved_hz, width_hz / 3))
 
 
@@ -284,8 +291,13 @@ def line_signal(evidence: Evidence, hz: float, area: float, width_hz: float) -> 
     )
 
 
-def covering_claims(evidence: Evidence, ppm: float, claim: Claim) -> Iterator[Claim]:
-    """The signal may lie unseen within a multiplet, which then has an unknown excess of area."""
+def covering_claims(
+    evidence: Evidence, ppm: float, claim: Claim, amount: tuple[float, float]
+) -> Iterator[Claim]:
+    """The signal may lie unseen within a multiplet, which then has an unknown excess of area.
+
+    That needs it to be small, which is the less likely the larger its usual `amount` is.
+    """
     hosts = [
         each
         for each in evidence.over(ppm * evidence.mhz, 2.0)
@@ -295,4 +307,5 @@ def covering_claims(evidence: Evidence, ppm: float, claim: Claim) -> Iterator[Cl
         yield claim
     elif hosts and evidence.nucleus == "1H":
         host = max(hosts, key=lambda each: each.area)
-        yield replace(claim, takes=(Take(host, 0.0),), cost=claim.cost + 1)
+        chance = NormalDist(math.log(amount[0]), amount[1]).cdf(math.log(UNSEEN_PROTONS))
+        yield replace(claim, takes=(Take(host, 0.0),), cost=claim.cost - math.log(chance))

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spinzoom.estimators.patterns.credibility import MOST_COST
 from spinzoom.estimators.patterns.reading import usual_area
 from spinzoom.estimators.sample.integrals import Profile
 from spinzoom.estimators.sample.solvents import Solvent, solvent_named
@@ -90,8 +91,10 @@ class Piece:
 
     def load(self, pieces: Sequence["Piece"]) -> float:
         """The area of the far sharper pieces that stand on it."""
+        # A carpet of dirt reaches much further than its tip is wide.
+        breadth_hz = max(self.width_hz, self.high_hz - self.low_hz)
         return sum(
-            each.area / (1 + (2 * (each.hz - self.hz) / self.width_hz) ** 2)
+            each.area / (1 + (2 * (each.hz - self.hz) / breadth_hz) ** 2)
             for each in pieces
             if each.width_hz < self.width_hz / 4
         )
@@ -221,6 +224,9 @@ class Evidence:
                 unlike = (math.log(each.width_hz / piece.width_hz) / 0.8) ** 2
                 if piece.signal.broad and each.height < 3 * piece.height:
                     unlike = 0.0  # A multiplet that is not resolved is as tall as one that is.
+                elif each.signal.pattern == "m" or each.objection > MOST_COST:
+                    # A crowd that is far lower is hardly the rest of this signal.
+                    unlike += max(math.log(piece.height / each.height), 0) ** 2
                 nearest = max(nearest, math.exp(-gap_hz / reach_hz - unlike))
         return nearest
 
@@ -230,8 +236,10 @@ class Evidence:
         excess = sum(more * math.exp(-(((ppm - at) / within) ** 2)) for at, within, more in spots)
         return math.log(0.7 + excess)
 
-    def is_on_a_flank(self, piece: Piece) -> bool:
-        return any(each.area > 50 * piece.area for each in self.over(piece.hz, 20.0))
+    def is_on_a_flank(self, piece: Piece, others: Container[Piece] = ()) -> bool:
+        """Of a far taller piece that is not among these `others`."""
+        taller = (each for each in self.over(piece.hz, 20.0) if each not in others)
+        return any(each.area > 50 * piece.area for each in taller)
 
     def lines_near(self, hz: float, reach_hz: float) -> Reals:
         return self.lines[slice(*self.lines[:, 0].searchsorted((hz - reach_hz, hz + reach_hz)))]

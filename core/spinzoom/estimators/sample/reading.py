@@ -252,9 +252,11 @@ def _doubts(
     elif not outcome.agrees:
         yield from doubts.about_scale(margins, reading.total)
         yield from doubts.about_water(entries)
+        yield from doubts.about_solvent(entries, reading.selection.frame)
         yield from doubts.about_overlap(entries, evidence.mhz)
+    relaxed_area = float(outcome.chooser.steps.scales.areas[reading.scale.column])
     yield from doubts.about_counts(
-        entries, margins, proton_area, is_sure=outcome.agrees or bool(given)
+        entries, margins, proton_area, relaxed_area, is_sure=outcome.agrees or bool(given)
     )
     if not evidence.hints.signals:
         yield from doubts.about_purity(entries)

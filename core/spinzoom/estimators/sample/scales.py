@@ -17,6 +17,9 @@ from spinzoom.model.arrays import Reals
 # The largest piece has at least so many protons, and a piece of the usual area at most so many.
 FEWEST, MOST = 0.5, 40.0
 MOST_SCALES = 600
+# Doubled counts fit whatever the plain ones do, and some dirt besides. So a scale grows less likely
+# with this power of the protons that it gives to the whole spectrum, once they are more than a few.
+MULTIPLE_POWER, FEW_PROTONS = 1.8, 15.0
 
 
 class Entry(NamedTuple):
@@ -58,6 +61,8 @@ class Scales:
         count = min(round((math.log(self._largest) - math.log(smallest)) / STEP), MOST_SCALES)
         self._largest = min(self._largest, smallest * math.exp(STEP * count))
         self.areas = self._largest * np.exp(-STEP * np.arange(count))
+        whole = sum(min(each.area, 5 * evidence.usual_area) for each in evidence.strong)
+        self._multiples = MULTIPLE_POWER * np.log(np.maximum(whole / self.areas / FEW_PROTONS, 1))
         self.zeros = np.zeros((len(REGIMES), count))
         self._gains = np.full((len(REGIMES), 1), weights.signal)
         self._gains[MIXTURE] = weights.mixture
@@ -69,7 +74,7 @@ class Scales:
         if not self._counts_protons:
             costs = -np.log(np.array(areas.UNCOUNTED_SHARES))[:, None]
         costs[MIXTURE] += 0 if self._may_be_mixture else np.inf
-        return np.asarray(costs + self.zeros)
+        return np.asarray(costs + self._multiples * self._counts_protons)
 
     def step(self, entries: tuple[Entry, ...], cost: float) -> Step:
         costs: Reals | float = cost

@@ -29,7 +29,7 @@ LEAST_PARTNER = 0.15
 # The likelihood ratios for a coupling whose partner is seen at best, is hidden in an `m`, or is
 # nowhere, as an exchanged proton or a heteronucleus is.
 SEEN, HIDDEN, UNSEEN = 6.0, 0.7, 0.06
-FEW_COUPLINGS = 8
+FEW_COUPLINGS, FEW_SPINS = 8, 3
 # The odds that a spectrum lacks the partners of its couplings, as after selective excitation or
 # with a heteronucleus: if it has one stretch, the factor for each further one, and the least.
 PARTIAL_ODDS, FURTHER_STRETCH, LEAST_PARTIAL_ODDS = 30.0, 0.12, 1e-5
@@ -58,14 +58,7 @@ class Statements:
         least = LEAST_PARTNER * evidence.usual_area
         self._partners = [each for each in evidence.pieces if each.area > least]
         self._couplings = Couplings([each.signal for each in self._partners])
-        self._hiding = [
-            each
-            for each in self._partners
-            if each.signal.pattern == "m"
-            or each.signal.broad
-            # Where patterns adjoin, the fit may have paired their lines wrongly.
-            or evidence.nearness(each) > 0.5
-        ]
+        self._adjoined = {each for each in self._partners if evidence.nearness(each) > 0.5}
         self._count = sum(one.hz > LONG_RANGE_HZ for each in self._couplings.by_row for one in each)
         self._verdicts: dict[Piece, Verdict] = {}
         self._supports: dict[tuple[Piece, float], float] = {}
@@ -172,7 +165,11 @@ class Statements:
         if sum(partner.area * other.times for _, other, partner in like) > needed:
             seen = max(COUPLINGS_HZ * density * roof(partner.hz) for density, _, partner in like)
         # A splitting adds its square to the variance of the partner's lines.
-        hosts = [each for each in self._hiding if self._may_couple(piece, each, coupling.hz)]
+        hosts = [
+            each
+            for each in self._partners
+            if self._may_hide(each, coupling.hz) and self._may_couple(piece, each, coupling.hz)
+        ]
         room = sum(each.area * (each.spread_hz**2 + each.width_hz**2 / 4) for each in hosts)
         room += sum(partner.area * other.times * other.hz**2 / 4 for _, other, partner in like)
         hidden = 0.0
@@ -183,6 +180,17 @@ class Statements:
         # Among many couplings some will agree by chance.
         seen /= max(self._count / FEW_COUPLINGS, 1) ** 2
         return min(seen, SEEN) + hidden + unseen + 1e-4
+
+    def _may_hide(self, piece: Piece, hz: float) -> bool:
+        """Whether it could have this coupling, though the fit has not found it there."""
+        signal = piece.signal
+        if signal.pattern == "m" or (signal.broad and piece.width_hz > hz / 2):
+            return True
+        # Where patterns adjoin, the fit may have paired their lines wrongly.
+        if piece in self._adjoined and len(signal.couplings_hz) <= FEW_SPINS:
+            return True
+        is_blurred = signal.broad or piece in self._adjoined
+        return is_blurred and any(abs(each - hz) < 1 for each in signal.couplings_hz)
 
     def _may_couple(self, piece: Piece, other: Piece, hz: float) -> bool:
         if not set(piece.origins).isdisjoint(other.origins):

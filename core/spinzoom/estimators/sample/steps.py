@@ -35,8 +35,9 @@ from spinzoom.estimators.sample.statement import Statements, is_split
 SMALL_SHARE = 0.15
 # The cost of calling a single maximum `m`.
 ONE_LINE_COST = 3.5
-# A single maximum whose lines spread by more than about this is no singlet.
-BLUNT_HZ = 2.5
+# A single maximum is no singlet if its lines spread by more than about this, and than this share of
+# its width.
+BLUNT_HZ, BLUNT_SHARE = 2.5, 0.15
 # A piece with less than this share of its signal's area is a wing, and no line of its pattern.
 WING_SHARE = 0.1
 # Suppressing the water also weakens the signals this near to it, in ppm.
@@ -47,7 +48,7 @@ BACKGROUND_PPM = 8.0
 # The fit may take a trace with up to this share of a signal's area for a half that leans steeply.
 MINOR_SHARE, MINOR_COST = 0.25, 3.0
 # Alkyl chains lie between these shifts, and hardly any OH or NH whose area exchange could alter.
-CHAINS_PPM = (0.7, 1.35)
+CHAINS_PPM, METHYLENES_ABOVE_PPM = (0.7, 1.35), 1.15
 # One way of pairing the lines of two doublets must lead another by this much.
 PAIRING_COST = 0.6
 
@@ -231,7 +232,8 @@ class Steps:
             return 0.0
         if not is_split(piece):
             # Exchange gives a Lorentzian line. A broad one that is blunt hides couplings.
-            return ONE_LINE_COST - min((piece.spread_hz / BLUNT_HZ) ** 4, 2 * ONE_LINE_COST) * (
+            bluntness = piece.spread_hz / math.hypot(BLUNT_HZ, BLUNT_SHARE * piece.width_hz)
+            return ONE_LINE_COST - min(bluntness**4, 2 * ONE_LINE_COST) * (
                 not piece.is_hump and self.counts_protons
             )
         is_rich = sum(each > LONG_RANGE_HZ for each in piece.signal.couplings_hz) > 1
@@ -317,8 +319,10 @@ class Steps:
             if each.origins != main.origins
         ):
             bias = "shared"
+        elif (group == "broad" or main.signal.broad) and CHAINS_PPM[0] < ppm < CHAINS_PPM[1]:
+            bias = "chain" if group == "m" or ppm > METHYLENES_ABOVE_PPM else "tails"
         elif group == "broad":
-            bias = "tails" if CHAINS_PPM[0] < ppm < CHAINS_PPM[1] else "exchange"
+            bias = "exchange"
         return Entry(
             pieces, area, Shape(group, ppm > AROMATIC_ABOVE_PPM, bias, self._sizes(ppm)), stated
         )
@@ -345,7 +349,10 @@ def _belief(piece: Piece) -> float:
     """From 0 to 1: how well its pattern accounts for its lines."""
     if piece.signal.pattern == "m":
         return float(piece.signal.system is not None)
-    return math.exp(-piece.objection) * (0.5 if piece.signal.broad and not is_split(piece) else 1)
+    if is_split(piece):
+        return math.exp(-piece.objection)
+    # A small coupling may be wrong although the maximum that it blunts is a whole signal.
+    return math.exp(-piece.objection / 2) * (0.5 if piece.signal.broad else 1)
 
 
 def _is_same_line(piece: Piece, main: Piece) -> bool:

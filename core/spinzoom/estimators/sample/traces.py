@@ -54,8 +54,8 @@ def looked_at(
         ratio = sum(each.integral for each in old) / (
             sum(each.integral for each in new.multiplets) or 1
         )
-        # Otherwise the trace shares its range with another signal.
-        if 0.5 < abs(ratio) < 2:
+        # With another ratio, the trace shares its range with another signal.
+        if 0.5 < abs(ratio) < 2 and any(each.couplings_hz for each in new.multiplets):
             multiplets = [each for each, gone in zip(multiplets, is_old, strict=True) if not gone]
             multiplets += [_in_place_of(old, each, ratio) for each in new.multiplets]
             apart = np.abs(places[:, None] - [each.ppm for each in lines]).min(axis=0)

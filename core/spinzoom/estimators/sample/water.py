@@ -94,4 +94,4 @@ def water_claims(
     for takes, area, _, cost in dict.fromkeys((*largest[:3], *likeliest[:3])):
         excess = min(math.log(max(area / most_area, 1)) ** 2 * 2, 3.0)
         yield Claim("impurity", "water", takes, prior + cost + excess, reason, area, amount)
-    yield from covering_claims(evidence, ppm, Claim("impurity", "water", (), prior))
+    yield from covering_claims(evidence, ppm, Claim("impurity", "water", (), prior), amount)
