@@ -38,6 +38,12 @@ def test_the_dissertations_signals_off_the_grid(name, snr_db):
         assert abs(found - amplitude) < 5 * line.amplitude_error + 1e-3
 
 
+def test_a_foot_that_the_first_fit_has_too_narrow_is_measured_without_bias():
+    found = [found_in(fid_of((100, 2, 1), (100, 20, 1), seed=seed)) for seed in range(6)]
+    widths = [max(line.width_hz for line in lines) for lines in found]
+    assert np.mean(widths) == pytest.approx(20, rel=0.015)
+
+
 def test_errors_match_the_scatter():
     lines = [found_in(fid_of((100, 20, 1), noise=0.2, seed=seed))[0] for seed in range(40)]
     for value, error in (

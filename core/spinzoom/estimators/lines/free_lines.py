@@ -124,7 +124,7 @@ def fit_lines(survey: Survey, progress: Progress = silent) -> LineModel:
         if (own := classes == number).any():
             report = silent if number else part_of(progress, 0.3, 0.85)
             found = _swept(model, model.lines[own], report, known=True)
-            model = _exchanged(model, own, found)
+            model = exchanged(model, own, found)
         number += 1
     # Tall lines may have hidden faint ones, and sharp lines broad ones.
     left = _swept(model, _seeds_left(model, usual_hz / 2), part_of(progress, 0.9, 1))
@@ -149,7 +149,7 @@ def _without_phantoms(model: LineModel) -> LineModel:
     for row in np.flatnonzero(broad):
         line, rivals = model.lines[row], model.lines[broad & (widths > widths[row] / 2)]
         gone[row] = _excess(model, line, line[None], rivals).real < -WORST_SHORTFALL
-    return _exchanged(model, gone, no_lines()) if gone.any() else model
+    return exchanged(model, gone, no_lines()) if gone.any() else model
 
 
 def usual_width_hz(lines: Reals) -> float:
@@ -161,7 +161,7 @@ def usual_width_hz(lines: Reals) -> float:
     return float(np.interp(0.35 * votes.sum(), np.cumsum(votes) - votes / 2, widths[order]))
 
 
-def _exchanged(model: LineModel, gone: Mask | None, new: Reals) -> LineModel:
+def exchanged(model: LineModel, gone: Mask | None, new: Reals) -> LineModel:
     """With the new lines in place of those that are `gone`. The others are not computed again."""
     survey, kept, change = model.survey, model.lines, new
     if gone is not None:
@@ -173,7 +173,7 @@ def _exchanged(model: LineModel, gone: Mask | None, new: Reals) -> LineModel:
 
 
 def _with_more(model: LineModel, lines: Reals) -> LineModel:
-    return _exchanged(model, None, lines) if len(lines) else model
+    return exchanged(model, None, lines) if len(lines) else model
 
 
 def _with_true_ramp(survey: Survey, lines: Reals) -> Survey:

@@ -17,7 +17,7 @@ from spinzoom.estimators.fitting.lineshape import Lineshape
 from spinzoom.estimators.fitting.row_kernels import OVERLAP_IN_WIDTHS
 from spinzoom.estimators.fitting.table import AREA, HZ, PHASE, free_lines, joined, merged, widths_hz
 from spinzoom.estimators.fitting.windows import Window
-from spinzoom.estimators.lines.free_lines import LineModel
+from spinzoom.estimators.lines.free_lines import LineModel, exchanged
 from spinzoom.estimators.linewidths.search import (
     Bands,
     bands_of,
@@ -32,6 +32,8 @@ from spinzoom.model.arrays import Mask, Reals
 # More lines than this could follow any shape down to the noise, so their exact fit proves nothing.
 MOST_EXACT_LINES = 8
 EXACT_STEPS = 30
+# An exact fit is repeated if it finds this many times the area that the model had.
+RECUT_RATIO = 1.15
 # The variance of the noise is known to about this share.
 NOISE_ERROR = 0.1
 # A line fitted to noise lowers chi-square by about 2 ln(points), and seldom by this much more.
@@ -46,6 +48,12 @@ def final_fits(model: LineModel, window: Window, lines: Reals) -> list[Fit]:
     """One exact fit of the window if there is any, or else a tolerant one for each width."""
     bands, survey = bands_of(model, window, lines, roomy=True), model.survey
     if fit := exact_fit(bands, lines, survey.shape, survey.fid.points):
+        found = joined([fit.table])
+        if found[:, AREA].sum() > RECUT_RATIO * lines[:, AREA].sum():
+            # The band's filter distorts whatever the model lacked, so the band is cut anew.
+            model = exchanged(model, np.isin(model.lines[:, HZ], lines[:, HZ]), found)
+            bands = bands_of(model, window, found, roomy=True)
+            fit = exact_fit(bands, found, survey.shape, survey.fid.points) or fit
         return [fit]
     # Fitted together and with a tolerance, sharp and broad lines would trade their areas.
     parts = [part for each in model.by_class(lines) for part in windows_of(model, each)]
