@@ -55,6 +55,7 @@ PRECISION, NEGLIGIBLE_SHARE = 1.0, 2.5e-3
 # Ridges hardly overlap unless their shifts do, so neighbours move together in blocks of this many
 # lines, or of up to twice as many where shifts are closer than so many widths.
 BLOCK_LINES, APART_IN_WIDTHS = 20, 2.0
+# Steps are damped for a misfit that is no larger than the noise only among more lines than this.
 FEW_LINES = 30
 
 
@@ -251,21 +252,11 @@ def refine_ridges(
         add_ridges(axes, bins, course, table[first:end], 1.0, target)
         problem = _posed(axes, bins, course, restraints, table[first:end], target, residual)
         # Only a part of the section's misfit is that of these ridges.
-        share = NEGLIGIBLE_SHARE * count / total
+        share, point, limits = NEGLIGIBLE_SHARE * count / total, problem.point, problem.limits
+        limits[2] *= math.sqrt(total / count)
         # Among few lines, a misfit as large as the noise is that of lines which are still missing.
         noise = residual.size * min((FEW_LINES / total) ** 2, 1.0)
-        problem.limits[2] *= math.sqrt(total / count)
-        minimise(
-            _cost,
-            _expand,
-            problem,
-            problem.point,
-            problem.limits,
-            PRECISION,
-            share,
-            most_steps,
-            noise,
-        )
+        minimise(_cost, _expand, problem, point, limits, PRECISION, share, most_steps, noise)
         first, count = end, 0
 
 

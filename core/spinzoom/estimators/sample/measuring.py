@@ -259,10 +259,16 @@ def _without_false_tails(lines: Reals, tips: Reals) -> Reals:
     """
     hz, widths = lines[:, HZ], widths_hz(lines)
     usual_hz = np.quantile(widths, 0.4)
-    is_near = np.abs(hz - hz[:, None]) < widths[:, None]
-    # A pattern that stands out is a whole signal, and makes no crowd of a broad line beneath it.
-    is_near &= (tips < RIPPLE * heights(lines)[:, None]) | (widths > widths[:, None] / 2)
-    is_crowded = is_near @ lines[:, AREA] > (1 + CROWDED_SHARE) * lines[:, AREA]
+    is_crowded = np.zeros(len(lines), bool)
+    # Other lines would stay as they are. Blocks keep the memory small where there are thousands.
+    wide = np.flatnonzero(lines[:, WIDTH] > usual_hz)
+    for rows in np.array_split(wide, 1 + len(wide) // 128):
+        is_near = np.abs(hz - hz[rows, None]) < widths[rows, None]
+        # A pattern that stands out is a whole signal, and makes no crowd of a broad line under it.
+        is_near &= (tips < RIPPLE * heights(lines[rows])[:, None]) | (
+            widths > widths[rows, None] / 2
+        )
+        is_crowded[rows] = is_near @ lines[:, AREA] > (1 + CROWDED_SHARE) * lines[rows, AREA]
     own = np.minimum(lines[:, WIDTH], usual_hz)
     lines = lines.copy()
     lines[is_crowded, BLUR] = (widths * (widths - own) / GAUSSIAN_SQUARE)[is_crowded]

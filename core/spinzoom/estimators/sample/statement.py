@@ -29,7 +29,9 @@ LEAST_PARTNER = 0.15
 # The likelihood ratios for a coupling whose partner is seen at best, is hidden in an `m`, or is
 # nowhere, as an exchanged proton or a heteronucleus is.
 SEEN, HIDDEN, UNSEEN = 6.0, 0.7, 0.06
-FEW_COUPLINGS, FEW_SPINS = 8, 3
+FEW_COUPLINGS = 8
+# A pattern of fewer spins than about this can arise by chance among the lines of others.
+FEW_SPINS = 3
 # The odds that a spectrum lacks the partners of its couplings, as after selective excitation or
 # with a heteronucleus: if it has one stretch, the factor for each further one, and the least.
 PARTIAL_ODDS, FURTHER_STRETCH, LEAST_PARTIAL_ODDS = 30.0, 0.12, 1e-5
