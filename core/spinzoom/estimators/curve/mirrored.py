@@ -12,6 +12,7 @@ import numpy as np
 
 from spinzoom.estimators.curve.levelling import levelled
 from spinzoom.estimators.curve.stretch import Stretch, decays_hz
+from spinzoom.estimators.fitting.quantile import weighted_quantile
 from spinzoom.estimators.fitting.table import AREA, HZ, PHASE, heights, widths_hz
 from spinzoom.estimators.published.locape import LocapeSetting, locape_surface
 from spinzoom.model.arrays import Reals
@@ -49,9 +50,9 @@ def usual_decay_hz(lines: Reals) -> float:
 
     The few largest count no more than the next, since they may be the solvent and the reference.
     """
-    order, areas = np.argsort(decays_hz(lines)), np.sort(lines[:, AREA])
-    votes = np.sqrt(np.minimum(lines[order, AREA], areas[-min(3, len(areas))]))
-    return float(np.interp(votes.sum() / 2, votes.cumsum() - votes / 2, decays_hz(lines)[order]))
+    areas = np.sort(lines[:, AREA])
+    votes = np.sqrt(np.minimum(lines[:, AREA], areas[-min(3, len(areas))]))
+    return weighted_quantile(decays_hz(lines), votes, 0.5)
 
 
 def common_decay_hz(stretch: Stretch, usual_hz: float) -> float:

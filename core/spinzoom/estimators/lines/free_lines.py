@@ -11,6 +11,7 @@ import numpy as np
 from spinzoom.estimators.fitting.band import Transform
 from spinzoom.estimators.fitting.fit import refine_in_blocks
 from spinzoom.estimators.fitting.line_search import best_lines, reseeded
+from spinzoom.estimators.fitting.quantile import weighted_quantile
 from spinzoom.estimators.fitting.seeds import ScaleSpace, lines_from
 from spinzoom.estimators.fitting.table import (
     AREA,
@@ -155,10 +156,7 @@ def _without_phantoms(model: LineModel) -> LineModel:
 def usual_width_hz(lines: Reals) -> float:
     """A width that few of the taller lines fall below."""
     widths = widths_hz(lines)
-    order = np.argsort(widths)
-    votes = np.sqrt(lines[:, AREA] / np.sqrt(widths))[order]
-    # Between the lines it is interpolated, so that it does not jump from one to the next.
-    return float(np.interp(0.35 * votes.sum(), np.cumsum(votes) - votes / 2, widths[order]))
+    return weighted_quantile(widths, np.sqrt(lines[:, AREA] / np.sqrt(widths)), 0.35)
 
 
 def exchanged(model: LineModel, gone: Mask | None, new: Reals) -> LineModel:
